@@ -1,0 +1,57 @@
+using System.Runtime.CompilerServices;
+
+namespace Scvm;
+
+/// <summary>Keeps one live object per distinct expression. The references are weak, so unused expressions are collected.</summary>
+internal static class ExprTable
+{
+    private const int SmallestSweep = 1 << 14;
+    private static readonly Dictionary<int, List<WeakReference<Expr>>> Buckets = [];
+    private static int sweepAt = SmallestSweep;
+
+    public static Expr Intern(Primitive op, Expr[] args, int rows, int columns)
+    {
+        int hash = args.Aggregate(HashCode.Combine(op, rows, columns), (sum, arg) => HashCode.Combine(sum, RuntimeHelpers.GetHashCode(arg)));
+        lock (Buckets)
+        {
+            if (Buckets.Count >= sweepAt)
+            {
+                Sweep();
+            }
+
+            if (!Buckets.TryGetValue(hash, out var bucket))
+            {
+                Buckets[hash] = bucket = new(1);
+            }
+
+            bucket.RemoveAll(IsDead);
+            foreach (var reference in bucket)
+            {
+                if (reference.TryGetTarget(out var known) && (known.Rows, known.Columns) == (rows, columns)
+                    && known.Op.Equals(op) && known.Args.SequenceEqual(args))
+                {
+                    return known;
+                }
+            }
+
+            var created = new Expr(op, args, rows, columns);
+            bucket.Add(new(created));
+            return created;
+        }
+    }
+
+    private static bool IsDead(WeakReference<Expr> reference) => !reference.TryGetTarget(out _);
+
+    private static void Sweep()
+    {
+        foreach (var (hash, bucket) in Buckets)
+        {
+            if (bucket.TrueForAll(IsDead))
+            {
+                Buckets.Remove(hash);
+            }
+        }
+
+        sweepAt = Math.Max(SmallestSweep, 2 * Buckets.Count);
+    }
+}

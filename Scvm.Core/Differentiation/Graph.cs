@@ -1,0 +1,69 @@
+namespace Scvm;
+
+/// <summary>Walks over expressions. None recurses, so depth is limited by memory alone.</summary>
+internal static class Graph
+{
+    /// <summary>Every node under the roots once, arguments first. Nodes that <paramref name="isLeaf"/> accepts are listed but not entered.</summary>
+    public static List<Expr> Order(IEnumerable<Expr> roots, Func<Expr, bool>? isLeaf = null)
+    {
+        var (order, seen, stack) = (new List<Expr>(), new HashSet<Expr>(), new Stack<(Expr Node, int Next)>());
+        void Visit(Expr node)
+        {
+            if (seen.Add(node))
+            {
+                stack.Push((node, isLeaf?.Invoke(node) == true ? node.Args.Length : 0));
+            }
+        }
+
+        foreach (var root in roots)
+        {
+            Visit(root);
+            while (stack.TryPop(out var top))
+            {
+                if (top.Next == top.Node.Args.Length)
+                {
+                    order.Add(top.Node);
+                    continue;
+                }
+
+                stack.Push((top.Node, top.Next + 1));
+                Visit(top.Node.Args[top.Next]);
+            }
+        }
+
+        return order;
+    }
+
+    /// <summary>The roots with nodes replaced, all at once.</summary>
+    public static Expr[] Substitute(IReadOnlyList<Expr> roots, Dictionary<Expr, Expr> replacements)
+    {
+        foreach (var (old, value) in replacements)
+        {
+            if ((old.Rows, old.Columns) != (value.Rows, value.Columns))
+            {
+                throw new InputException($"'{old}' is {old.ShapeText}, so {value.ShapeText} cannot take its place.");
+            }
+        }
+
+        var image = new Dictionary<Expr, Expr>(replacements);
+        foreach (var node in Order(roots, replacements.ContainsKey).Where(node => !replacements.ContainsKey(node)))
+        {
+            Expr[] args = [.. node.Args.Select(arg => image[arg])];
+            image[node] = args.SequenceEqual(node.Args) ? node : Expr.Make(node.Op, args, node.Rows, node.Columns);
+        }
+
+        return [.. roots.Select(root => image[root])];
+    }
+
+    /// <summary>The sources, and the nodes of <paramref name="order"/> that are computed from them.</summary>
+    public static HashSet<Expr> Downstream(List<Expr> order, IEnumerable<Expr> sources)
+    {
+        var reached = new HashSet<Expr>(sources);
+        foreach (var node in order.Where(node => node.Args.Any(reached.Contains)))
+        {
+            reached.Add(node);
+        }
+
+        return reached;
+    }
+}

@@ -1,0 +1,121 @@
+namespace Scvm;
+
+/// <summary>The matrix product, with either factor read transposed. It covers matrix-vector and outer products.</summary>
+internal sealed record Product(bool TransposeLeft, bool TransposeRight) : Primitive("product")
+{
+    public static Expr Of(Expr left, bool transposeLeft, Expr right, bool transposeRight) => Expr.Make(
+        new Product(transposeLeft, transposeRight),
+        [left, right],
+        transposeLeft ? left.Columns : left.Rows,
+        transposeRight ? right.Rows : right.Columns);
+
+    /// <summary>The length of the sums, and the steps through each factor's entries along and across them.</summary>
+    public (int Inner, int LeftRow, int LeftInner, int RightInner, int RightColumn) Strides(Expr node)
+    {
+        int inner = node.Args[0].Size / node.Rows;
+        var (leftRow, leftInner) = TransposeLeft ? (1, node.Rows) : (inner, 1);
+        var (rightInner, rightColumn) = TransposeRight ? (1, inner) : (node.Columns, 1);
+        return (inner, leftRow, leftInner, rightInner, rightColumn);
+    }
+
+    public override double[] Evaluate(Expr node, double[][] args)
+    {
+        var (inner, leftRow, leftInner, rightInner, rightColumn) = Strides(node);
+        var result = new double[node.Size];
+        for (int entry = 0; entry < result.Length; entry++)
+        {
+            var (i, j) = Math.DivRem(entry, node.Columns);
+            for (int k = 0; k < inner; k++)
+            {
+                result[entry] += args[0][i * leftRow + k * leftInner] * args[1][k * rightInner + j * rightColumn];
+            }
+        }
+
+        return result;
+    }
+
+    public override Expr? Forward(Expr node, Expr?[] tangents) => Plus(
+        tangents[0] is { } left ? Of(left, TransposeLeft, node.Args[1], TransposeRight) : null,
+        tangents[1] is { } right ? Of(node.Args[0], TransposeLeft, right, TransposeRight) : null);
+
+    public override Expr? Reverse(Expr node, Expr cotangent, int index) => index switch
+    {
+        0 when TransposeLeft => Of(node.Args[1], TransposeRight, cotangent, true),
+        0 => Of(cotangent, false, node.Args[1], !TransposeRight),
+        _ when TransposeRight => Of(cotangent, true, node.Args[0], TransposeLeft),
+        _ => Of(node.Args[0], !TransposeLeft, cotangent, false),
+    };
+
+    public override Expr? Simplify(Expr[] args, int rows, int columns) =>
+        args[0].IsZero || args[1].IsZero ? Expr.Filled(0, rows, columns)
+        : args[0].Size == 1 || args[1].Size == 1 ? (rows == 1 || columns == 1 ? (args[0] * args[1]).Reshape(rows, columns) : null)
+        : null;
+}
+
+/// <summary>The inverse of a square matrix. A singular matrix gives entries that are not finite.</summary>
+internal sealed record Inversion() : Primitive("inverse")
+{
+    public override double[] Evaluate(Expr node, double[][] args) => GaussJordan.Invert(args[0], node.Rows).Inverse;
+
+    public override Expr? Forward(Expr node, Expr?[] tangents) => -Expr.MatMul(node, Expr.MatMul(tangents[0]!, node));
+
+    public override Expr? Reverse(Expr node, Expr cotangent, int index) => -Product.Of(node, true, Product.Of(cotangent, false, node, true), false);
+
+    public override Expr? Simplify(Expr[] args, int rows, int columns) => rows == 1 ? 1 / args[0] : null;
+}
+
+/// <summary>The logarithm of the absolute determinant.</summary>
+internal sealed record LogDeterminant() : Primitive("logdet")
+{
+    public override double[] Evaluate(Expr node, double[][] args) => [GaussJordan.Invert(args[0], node.Args[0].Rows).LogDeterminant];
+
+    public override Expr? Forward(Expr node, Expr?[] tangents) => Expr.Sum(Gradient(node) * tangents[0]!);
+
+    public override Expr? Reverse(Expr node, Expr cotangent, int index) => cotangent * Gradient(node);
+
+    private static Expr Gradient(Expr node) => Expr.Transpose(Expr.Inverse(node.Args[0]));
+}
+
+/// <summary>Elimination with row pivoting on flat arrays. It runs inside kernels, where a matrix library's overhead would dominate.</summary>
+internal static class GaussJordan
+{
+    public static (double[] Inverse, double LogDeterminant) Invert(double[] matrix, int n)
+    {
+        var rows = new double[n][];
+        for (int i = 0; i < n; i++)
+        {
+            rows[i] = new double[2 * n];
+            Array.Copy(matrix, i * n, rows[i], 0, n);
+            rows[i][n + i] = 1;
+        }
+
+        double logDeterminant = 0;
+        for (int k = 0; k < n; k++)
+        {
+            int best = k;
+            for (int i = k + 1; i < n; i++)
+            {
+                best = Math.Abs(rows[i][k]) > Math.Abs(rows[best][k]) ? i : best;
+            }
+
+            (rows[k], rows[best]) = (rows[best], rows[k]);
+            logDeterminant += Math.Log(Math.Abs(rows[k][k]));
+            Spans.Scale(rows[k], 1 / rows[k][k]);
+            for (int i = 0; i < n; i++)
+            {
+                if (i != k && rows[i][k] != 0)
+                {
+                    Spans.AddScaled(rows[i].AsSpan(k), -rows[i][k], rows[k].AsSpan(k));
+                }
+            }
+        }
+
+        var inverse = new double[n * n];
+        for (int i = 0; i < n; i++)
+        {
+            Array.Copy(rows[i], n, inverse, i * n, n);
+        }
+
+        return (inverse, logDeterminant);
+    }
+}

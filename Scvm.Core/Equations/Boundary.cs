@@ -1,0 +1,49 @@
+namespace Scvm;
+
+/// <summary>The range of one variable, and what happens at its ends.</summary>
+public sealed record Boundary
+{
+    private Boundary(double min, double max, bool isPeriodic) => (Min, Max, IsPeriodic) = min < max
+        ? (min, max, isPeriodic)
+        : throw new InputException(FormattableString.Invariant($"A variable's min must be below its max, but they are {min} and {max}."));
+
+    /// <summary>The whole line.</summary>
+    public static Boundary Free { get; } = new(double.NegativeInfinity, double.PositiveInfinity, false);
+
+    /// <summary>The lower end; minus infinity if there is none.</summary>
+    public double Min { get; }
+
+    /// <summary>The upper end; infinity if there is none.</summary>
+    public double Max { get; }
+
+    /// <summary>Whether the two ends are the same point. Otherwise each finite end reflects.</summary>
+    public bool IsPeriodic { get; }
+
+    internal double Length => Max - Min;
+
+    internal bool HasWall => !IsPeriodic && this != Free;
+
+    /// <summary>Walls that no mass crosses. With one end infinite, a half-line.</summary>
+    public static Boundary Reflecting(double min = double.NegativeInfinity, double max = double.PositiveInfinity) => new(min, max, false);
+
+    /// <summary>A circle.</summary>
+    public static Boundary Periodic(double min, double max) => double.IsFinite(max - min)
+        ? new(min, max, true)
+        : throw new InputException("A periodic variable needs a finite min and max.");
+
+    /// <summary>Where a coordinate ends up after wrapping round or bouncing off the walls.</summary>
+    internal double Fold(double x)
+    {
+        if (IsPeriodic)
+        {
+            return x - Length * Math.Floor((x - Min) / Length);
+        }
+
+        if (x >= Min && x <= Max)
+        {
+            return x;
+        }
+
+        return double.IsFinite(Length) ? Min + Math.Abs(Math.IEEERemainder(x - Min, 2 * Length)) : 2 * (x < Min ? Min : Max) - x;
+    }
+}

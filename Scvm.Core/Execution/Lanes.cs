@@ -1,0 +1,140 @@
+using System.Reflection.Emit;
+
+namespace Scvm;
+
+/// <summary>One SIMD register in code that is being generated. Arithmetic on it emits the instruction and names the result.</summary>
+internal sealed class Lanes(ILGenerator il, VectorUnit unit, LocalBuilder local)
+{
+    public static Lanes operator +(Lanes a, Lanes b) => a.Call("op_Addition", b);
+
+    public static Lanes operator -(Lanes a, Lanes b) => a.Call("op_Subtraction", b);
+
+    public static Lanes operator *(Lanes a, Lanes b) => a.Call("op_Multiply", b);
+
+    public static Lanes operator /(Lanes a, Lanes b) => a.Call("op_Division", b);
+
+    public static Lanes operator -(Lanes a) => a.Call("op_UnaryNegation");
+
+    private bool IsSingle => unit.IsSingle;
+
+    /// <summary>Names the vector on top of the evaluation stack.</summary>
+    public static Lanes Pop(ILGenerator il, VectorUnit unit)
+    {
+        var local = il.DeclareLocal(unit.Vector);
+        il.Emit(OpCodes.Stloc, local);
+        return new(il, unit, local);
+    }
+
+    public static Lanes Constant(ILGenerator il, VectorUnit unit, double value)
+    {
+        if (unit.IsSingle)
+        {
+            il.Emit(OpCodes.Ldc_R4, (float)value);
+        }
+        else
+        {
+            il.Emit(OpCodes.Ldc_R8, value);
+        }
+
+        il.Emit(OpCodes.Call, unit.Broadcast);
+        return Pop(il, unit);
+    }
+
+    /// <summary>Results too small to be normal numbers become 0, because subnormal arithmetic is slow.</summary>
+    public static Lanes Exp(Lanes x)
+    {
+        if (!x.IsSingle)
+        {
+            return x.Call("Exp");
+        }
+
+        var (low, high) = (x.Of(-86.5), x.Of(88.3));
+        var value = BoundedExp(x.Within(low, high));
+        return x.Call("GreaterThan", high).Choose(x.Of(double.PositiveInfinity), low.Call("GreaterThan", x).Choose(x.Of(0), value));
+    }
+
+    // The bound keeps products of a few sigmoids clear of the subnormal range; it costs an absolute error under 1e-13.
+    public static Lanes Sigmoid(Lanes x) => x.Of(1) / (x.Of(1) + (x.IsSingle ? BoundedExp((-x).Within(x.Of(-30), x.Of(30))) : Exp(-x)));
+
+    public static Lanes Tanh(Lanes x)
+    {
+        var square = x * x;
+        var series = x * square.Polynomial(1, -1.0 / 3, 2.0 / 15, -17.0 / 315, 62.0 / 2835);
+        return (square - x.Of(x.IsSingle ? 0.06 : 0.001)).IfPositive(x.Of(2) * Sigmoid(x + x) - x.Of(1), series);
+    }
+
+    public static Lanes Asinh(Lanes x)
+    {
+        var size = x.Call("Abs");
+        var value = (size + (x * x + x.Of(1)).Call("Sqrt")).Call("Log");
+        return x.IfPositive(value, -value);
+    }
+
+    public static Lanes Softplus(Lanes x)
+    {
+        // log(1 + e) with the rounding of 1 + e put back, so that small values keep their digits.
+        var small = Exp(-x.Call("Abs"));
+        var sum = x.Of(1) + small;
+        return x.Call("Max", x.Of(0)) + sum.Call("Log") + (small - (sum - x.Of(1))) / sum;
+    }
+
+    /// <summary>A constant in every lane.</summary>
+    public Lanes Of(double value) => Constant(il, unit, value);
+
+    /// <summary>Applies the base library's vector function of this name.</summary>
+    public Lanes Call(string name, params Lanes[] others)
+    {
+        Push();
+        Array.ForEach(others, other => other.Push());
+        il.Emit(OpCodes.Call, unit.Method(name, 1 + others.Length));
+        return Pop(il, unit);
+    }
+
+    public Lanes IfPositive(Lanes then, Lanes otherwise) => Call("GreaterThan", Of(0)).Choose(then, otherwise);
+
+    /// <summary>this · factor + addend, fused where the processor can.</summary>
+    public Lanes MultiplyAdd(Lanes factor, Lanes addend) => Call("MultiplyAddEstimate", factor, addend);
+
+    /// <summary>this += a · b, in place, for a sum that a loop carries.</summary>
+    public void Accumulate(Lanes a, Lanes b)
+    {
+        a.Push();
+        b.Push();
+        Push();
+        il.Emit(OpCodes.Call, unit.Method("MultiplyAddEstimate", 3));
+        il.Emit(OpCodes.Stloc, local);
+    }
+
+    public void Push() => il.Emit(OpCodes.Ldloc, local);
+
+    /// <summary>exp(x) = 2ⁿ·exp(r) in single precision, for x within the range of normal results.</summary>
+    private static Lanes BoundedExp(Lanes x)
+    {
+        // Adding 1.5·2²³ rounds to an integer and leaves n + 127, the exponent field of 2ⁿ, in the low bits.
+        var magic = x.Of(12582912 + 127);
+        var shifted = x.MultiplyAdd(x.Of(1 / Math.Log(2)), magic);
+        var n = shifted - magic;
+        const double LogTwoHead = 0.693359375;
+        var r = n.MultiplyAdd(x.Of(LogTwoHead - Math.Log(2)), n.MultiplyAdd(x.Of(-LogTwoHead), x));
+        return r.Polynomial(1, 1, 1.0 / 2, 1.0 / 6, 1.0 / 24, 1.0 / 120, 1.0 / 720) * shifted.ShiftLeft(23);
+    }
+
+    private Lanes Choose(Lanes then, Lanes otherwise) => Call("ConditionalSelect", then, otherwise);
+
+    // In this order of operands the native minimum and maximum pass a NaN on.
+    private Lanes Within(Lanes low, Lanes high) => high.Call("MinNative", low.Call("MaxNative", this));
+
+    private Lanes Polynomial(params double[] coefficients) =>
+        Enumerable.Reverse(coefficients).Skip(1).Aggregate(Of(coefficients[^1]), (sum, coefficient) => sum.MultiplyAdd(this, Of(coefficient)));
+
+    private Lanes ShiftLeft(int bits)
+    {
+        var (toBits, shift, fromBits) = unit.BitShift;
+        Push();
+        il.Emit(OpCodes.Call, toBits);
+        il.Emit(OpCodes.Ldc_I4, bits);
+        il.Emit(OpCodes.Call, shift);
+        il.Emit(OpCodes.Call, fromBits);
+        return Pop(il, unit);
+    }
+}

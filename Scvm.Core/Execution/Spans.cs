@@ -1,0 +1,70 @@
+using System.Numerics;
+using System.Runtime.CompilerServices;
+using System.Runtime.InteropServices;
+
+namespace Scvm;
+
+/// <summary>Vectorised arithmetic on whole arrays, for the glue between kernels.</summary>
+internal static class Spans
+{
+    /// <summary>target += factor · source.</summary>
+    [MethodImpl(MethodImplOptions.AggressiveOptimization)]
+    public static void AddScaled<T>(Span<T> target, T factor, ReadOnlySpan<T> source)
+        where T : unmanaged, INumber<T>
+    {
+        var targets = MemoryMarshal.Cast<T, Vector<T>>(target);
+        var sources = MemoryMarshal.Cast<T, Vector<T>>(source[..target.Length]);
+        for (int i = 0; i < targets.Length; i++)
+        {
+            targets[i] += sources[i] * factor;
+        }
+
+        for (int i = targets.Length * Vector<T>.Count; i < target.Length; i++)
+        {
+            target[i] += source[i] * factor;
+        }
+    }
+
+    [MethodImpl(MethodImplOptions.AggressiveOptimization)]
+    public static void Scale(Span<double> target, double factor)
+    {
+        foreach (ref double value in target)
+        {
+            value *= factor;
+        }
+    }
+
+    [MethodImpl(MethodImplOptions.AggressiveOptimization)]
+    public static T Sum<T>(ReadOnlySpan<T> values)
+        where T : unmanaged, INumber<T>
+    {
+        var vectors = MemoryMarshal.Cast<T, Vector<T>>(values);
+        var partial = Vector<T>.Zero;
+        foreach (var vector in vectors)
+        {
+            partial += vector;
+        }
+
+        var sum = Vector.Sum(partial);
+        foreach (var value in values[(vectors.Length * Vector<T>.Count)..])
+        {
+            sum += value;
+        }
+
+        return sum;
+    }
+
+    [MethodImpl(MethodImplOptions.AggressiveOptimization)]
+    public static bool AreFinite(ReadOnlySpan<double> values)
+    {
+        foreach (double value in values)
+        {
+            if (!double.IsFinite(value))
+            {
+                return false;
+            }
+        }
+
+        return true;
+    }
+}

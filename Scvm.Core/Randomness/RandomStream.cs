@@ -1,0 +1,38 @@
+namespace Scvm;
+
+/// <summary>The draws of one key, by SplitMix64. It is mutable, so it stays local to one function.</summary>
+internal struct RandomStream(ulong state)
+{
+    public const ulong Increment = 0x9E3779B97F4A7C15;
+
+    public static ulong Mix(ulong z)
+    {
+        z = (z ^ (z >> 30)) * 0xBF58476D1CE4E5B9;
+        z = (z ^ (z >> 27)) * 0x94D049BB133111EB;
+        return z ^ (z >> 31);
+    }
+
+    /// <summary>The standard normal quantile of a number in (0, 1).</summary>
+    public static double NormalQuantile(double uniform) => -Math.Sqrt(2) * MathNet.Numerics.SpecialFunctions.ErfcInv(2 * uniform);
+
+    public ulong NextBits() => Mix(state += Increment);
+
+    /// <summary>Uniform on (0, 1), never at an end.</summary>
+    public double NextUniform() => ((NextBits() >> 12) + 0.5) / (1L << 52);
+
+    /// <summary>Uniform on 0 to <paramref name="count"/> − 1.</summary>
+    public int NextIndex(int count) => (int)Math.BigMul(NextBits(), (ulong)count, out _);
+
+    public double NextNormal() => NormalQuantile(NextUniform());
+
+    /// <summary>Fills with −1 and 1, equally likely.</summary>
+    public void FillSigns(Span<double> target)
+    {
+        ulong bits = 0;
+        for (int i = 0; i < target.Length; i++, bits >>= 1)
+        {
+            bits = i % 64 == 0 ? NextBits() : bits;
+            target[i] = 1 - 2 * (int)(bits & 1);
+        }
+    }
+}

@@ -1,0 +1,6 @@
+module Scvm.PropertyTests.Program
+
+open Expecto
+
+[<EntryPoint>]
+let main arguments = runTestsInAssemblyWithCLIArgs [] arguments

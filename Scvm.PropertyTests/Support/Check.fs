@@ -1,0 +1,38 @@
+/// Seeded properties, and the one way to compare numbers.
+module Scvm.PropertyTests.Check
+
+open Expecto
+open FsCheck
+open FsCheck.FSharp
+open Scvm
+
+/// A property over `count` generated inputs, the same ones on every run.
+let property name count (inputs: Gen<'a>) (holds: 'a -> unit) =
+    let config =
+        { FsCheckConfig.defaultConfig with
+            maxTest = count
+            replay = Some(20231210UL, 7UL, None) }
+
+    testPropertyWithConfig config name (Prop.forAll (Arb.fromGen inputs) holds)
+
+/// Fails unless |actual - expected| <= tolerance * max(1, |expected|). NaN always fails.
+let close (tolerance: float) (what: string) (expected: float) (actual: float) =
+    if not (actual = expected || abs (actual - expected) <= tolerance * max 1.0 (abs expected) && abs expected < infinity) then
+        failtest $"{what}: expected {expected:R}, got {actual:R} (tolerance {tolerance:G3})"
+
+let allClose tolerance (what: string) (expected: float[]) (actual: float[]) =
+    Expect.equal actual.Length expected.Length $"{what}: lengths"
+    Array.iteri2 (fun i -> close tolerance $"{what}, entry {i}") expected actual
+
+/// Fails unless the action is refused as bad input, with a message that holds every fragment.
+let refuses (fragments: string list) (action: unit -> 'a) =
+    let message =
+        try
+            action () |> ignore
+            None
+        with :? InputException as error ->
+            Some error.Message
+
+    match message with
+    | None -> failtest $"expected a refusal that mentions %A{fragments}"
+    | Some text -> fragments |> List.iter (fun fragment -> Expect.stringContains text fragment "the refusal")
