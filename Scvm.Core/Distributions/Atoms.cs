@@ -1,0 +1,39 @@
+namespace Scvm;
+
+/// <summary>Mass at one point or at several. It can be drawn from, but has no density.</summary>
+internal sealed class Atoms(WeightedPoints atoms, params string[] notes) : Distribution(atoms.Dimension)
+{
+    internal override bool HasDensity => false;
+
+    internal override double[]? Atom => atoms.Count == 1 ? [.. atoms.Flat] : null;
+
+    internal override int UniformCount => 1;
+
+    internal override DistributionData ToData() => new(atoms.Count == 1 ? "point" : "points", Dimension, atoms.Arrays) { Notes = notes };
+
+    internal override Expr LogDensityAt(Expr x) => throw new InputException(atoms.Count == 1
+        ? "A point has no density or score. Use a narrow Gaussian instead."
+        : "Points with bandwidth 0 have no density or score. Give a bandwidth above 0, or leave it out.");
+
+    internal override void Place(ReadOnlySpan<double> uniforms, Span<double> point)
+    {
+        double uniform = uniforms[0];
+        atoms[atoms.Pick(ref uniform)].CopyTo(point);
+    }
+
+    private protected override Distribution Confine(Boundary[] domain)
+    {
+        double[] weights = [.. atoms.Weights.Select((weight, k) => Confinement.Admits(domain, atoms[k]) ? weight : 0)];
+        double[] wrapped = [.. atoms.Flat.Select((x, i) => Confinement.Wrap(domain[i % Dimension], x))];
+        bool isWhole = weights.SequenceEqual(atoms.Weights);
+        if (isWhole && wrapped.SequenceEqual(atoms.Flat))
+        {
+            return this;
+        }
+
+        string[] cut = Confinement.Report(weights.Sum());
+        return new Atoms(new(wrapped, Dimension, weights), [.. notes, .. cut]);
+    }
+
+    private protected override (double[] Mean, double[][] Covariance) ComputeMoments() => atoms.Moments();
+}

@@ -1,0 +1,135 @@
+using System.Buffers;
+
+namespace Scvm;
+
+/// <summary>An immutable probability distribution given as data: a start, a target or a keyframe. Two that are built alike are equal.</summary>
+public abstract partial class Distribution : ILaw, IEquatable<Distribution>
+{
+    private const int MomentDraws = 1 << 16;
+    private readonly Lazy<(double[] Mean, double[][] Covariance)> moments;
+    private readonly Lazy<Func<double[], double[]>> logDensity;
+
+    private protected Distribution(int dimension)
+    {
+        Dimension = dimension;
+        moments = new(ComputeMoments);
+        logDensity = new(() => Compile(LogDensityAt(Variables.Position(dimension)), dimension));
+    }
+
+    /// <inheritdoc/>
+    public int Dimension { get; }
+
+    /// <summary>False for a point, and for a cloud of bandwidth 0.</summary>
+    internal virtual bool HasDensity => true;
+
+    /// <summary>The location, if all the mass is at one point.</summary>
+    internal virtual double[]? Atom => null;
+
+    /// <summary>How many uniforms <see cref="Transform"/> takes for one point; at least 1.</summary>
+    internal virtual int UniformCount => Dimension;
+
+    /// <summary>Exact where there is a formula, and otherwise from many balanced draws. The caller must not change it.</summary>
+    internal double[] Mean => moments.Value.Mean;
+
+    /// <inheritdoc cref="Mean"/>
+    internal double[][] Covariance => moments.Value.Covariance;
+
+    /// <summary>What was decided on the user's behalf, as sentences for a summary. For a formula, asking normalises it.</summary>
+    internal virtual IReadOnlyList<string> Notes => ToData().Notes;
+
+    /// <inheritdoc/>
+    public double[][] Sample(int count, RandomKey key) => count >= 0 && (long)count * Dimension <= Array.MaxLength
+        ? Scvm.Points.Rows(SampleFlat(0, count, key), Dimension)
+        : throw new InputException(FormattableString.Invariant($"The number of draws must be from 0 to {Array.MaxLength / Dimension}, not {count}."));
+
+    /// <inheritdoc/>
+    public double[] LogDensity(double[][] points) => logDensity.Value(Scvm.Points.Flatten(points, Dimension));
+
+    /// <inheritdoc/>
+    public bool Equals(Distribution? other) => ReferenceEquals(this, other) || (other is not null && ToData().Equals(other.ToData()));
+
+    /// <inheritdoc/>
+    public sealed override bool Equals(object? obj) => Equals(obj as Distribution);
+
+    /// <inheritdoc/>
+    public sealed override int GetHashCode() => ToData().GetHashCode();
+
+    /// <summary>The kind of distribution and its dimension.</summary>
+    public sealed override string ToString() => $"{ToData().Type} in {Dimension} dimension{(Dimension == 1 ? "" : "s")}";
+
+    /// <summary>All that is needed to rebuild this distribution, without any file that it came from.</summary>
+    internal abstract DistributionData ToData();
+
+    /// <summary>The normalised log density: minus infinity outside the support, with a finite gradient there.</summary>
+    internal abstract Expr LogDensityAt(Expr x);
+
+    /// <summary>The gradient of the log density. It needs no normalising constant.</summary>
+    internal virtual Expr ScoreAt(Expr x) => Derivative.Grad(LogDensityAt, x);
+
+    /// <summary>Maps rows of <see cref="UniformCount"/> uniforms in (0, 1) to rows of points, as smoothly as the law allows.</summary>
+    internal void Transform(ReadOnlySpan<double> uniforms, Span<double> points)
+    {
+        for (int i = 0, width = UniformCount; i < points.Length / Dimension; i++)
+        {
+            Place(uniforms.Slice(i * width, width), points.Slice(i * Dimension, Dimension));
+        }
+    }
+
+    /// <summary><see cref="Transform"/> for one point.</summary>
+    internal abstract void Place(ReadOnlySpan<double> uniforms, Span<double> point);
+
+    /// <summary>A balanced batch: every point has this law, but they are not independent.</summary>
+    internal void Draw(Span<double> points, RandomKey key)
+    {
+        int size = points.Length / Dimension * UniformCount;
+        double[] uniforms = ArrayPool<double>.Shared.Rent(size);
+        Sobol.Fill(uniforms.AsSpan(0, size), UniformCount, key);
+        Transform(uniforms, points);
+        ArrayPool<double>.Shared.Return(uniforms);
+    }
+
+    /// <summary>Independent draws, end to end, numbered from <paramref name="first"/>. Each depends only on the key and its number.</summary>
+    internal virtual double[] SampleFlat(long first, int count, RandomKey key)
+    {
+        double[] points = new double[count * Dimension], uniforms = new double[UniformCount];
+        for (int i = 0; i < count; i++)
+        {
+            var stream = key.Split(first + i).Open();
+            PlaceRandomly(ref stream, uniforms, points.AsSpan(i * Dimension, Dimension));
+        }
+
+        return points;
+    }
+
+    internal void PlaceRandomly(ref RandomStream stream, scoped Span<double> scratch, Span<double> point)
+    {
+        foreach (ref double uniform in scratch)
+        {
+            uniform = stream.NextUniform();
+        }
+
+        Place(scratch, point);
+    }
+
+    /// <summary>This law cut off at walls, renormalised, and wrapped round periodic variables. A later domain replaces an earlier one.</summary>
+    internal Distribution Restrict(IReadOnlyList<Boundary> domain) =>
+        domain.Count != Dimension ? throw new InputException($"The domain has {domain.Count} variables, but the distribution has {Dimension}.")
+        : domain.All(boundary => boundary == Boundary.Free) ? this
+        : Confine([.. domain]);
+
+    /// <summary>A uniform box after diffusing by these variances, which gives it a score. Every other law stays as it is.</summary>
+    internal virtual Distribution Blur(double[] variances) => this;
+
+    /// <summary>A scalar function of the position, evaluated on points laid end to end.</summary>
+    internal static Func<double[], double[]> Compile(Expr function, int dimension) =>
+        points => [.. points.Chunk(dimension).Select(point => function.Evaluate((Variables.Position(dimension), point))[0])];
+
+    private protected virtual Distribution Confine(Boundary[] domain) => new ConfinedLaw(this, domain);
+
+    private protected virtual (double[] Mean, double[][] Covariance) ComputeMoments()
+    {
+        var points = new double[MomentDraws * Dimension];
+        Draw(points, new RandomKey(0));
+        return new WeightedPoints(points, Dimension).Moments();
+    }
+}

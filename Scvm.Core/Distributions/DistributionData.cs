@@ -1,0 +1,44 @@
+namespace Scvm;
+
+/// <summary>A distribution as plain data, for storing and comparing. Nobody may change the arrays.</summary>
+/// <param name="Type">The kind of distribution.</param>
+/// <param name="Dimension">The number of coordinates.</param>
+/// <param name="Arrays">Named numbers, all finite; matrices row by row.</param>
+/// <param name="Formula">A function of <see cref="Variables.Position"/>, for the kinds that have one.</param>
+/// <param name="Notes">What was decided when the source was read.</param>
+internal sealed record DistributionData(string Type, int Dimension, IReadOnlyDictionary<string, double[]> Arrays, Expr? Formula, IReadOnlyList<string> Notes)
+{
+    public DistributionData(string type, int dimension, params (string Name, double[] Values)[] arrays)
+        : this(type, dimension, arrays.ToDictionary(), null, [])
+    {
+    }
+
+    /// <summary>The domain that the distribution was restricted to; all free if there is none.</summary>
+    public Boundary[] Domain => Arrays.ContainsKey("domain")
+        ? [.. Take("domain", 3 * Dimension).Chunk(3).Select(Decode)]
+        : [.. Enumerable.Repeat(Boundary.Free, Dimension)];
+
+    /// <summary>The array of this name, checked against the length that it must have.</summary>
+    public double[] Take(string name, int? length = null) => Arrays.TryGetValue(name, out double[]? values) && values.Length == (length ?? values.Length)
+        ? values
+        : throw new InputException($"The stored '{Type}' distribution is damaged: its '{name}' is missing or has the wrong length.");
+
+    public DistributionData Within(Boundary[] domain) => domain.All(boundary => boundary == Boundary.Free)
+        ? this
+        : this with { Arrays = new Dictionary<string, double[]>(Arrays) { ["domain"] = [.. domain.SelectMany(Encode)] } };
+
+    /// <summary>Notes describe where the numbers came from, so they do not count.</summary>
+    public bool Equals(DistributionData? other) => other is not null
+        && (Type, Dimension, Formula, Arrays.Count) == (other.Type, other.Dimension, other.Formula, other.Arrays.Count)
+        && Arrays.All(pair => other.Arrays.TryGetValue(pair.Key, out double[]? values) && pair.Value.AsSpan().SequenceEqual(values));
+
+    public override int GetHashCode() => HashCode.Combine(Type, Dimension, Formula, Arrays.Values.Aggregate(0, (hash, values) => hash ^ values.Sum().GetHashCode()));
+
+    // Three numbers a variable: 1 if periodic, min and max. The largest finite numbers stand for an open end, since JSON has no infinity.
+    private static double[] Encode(Boundary boundary) =>
+        [boundary.IsPeriodic ? 1 : 0, Math.Max(boundary.Min, double.MinValue), Math.Min(boundary.Max, double.MaxValue)];
+
+    private static Boundary Decode(double[] code) => code[0] == 1
+        ? Boundary.Periodic(code[1], code[2])
+        : Boundary.Reflecting(code[1] == double.MinValue ? double.NegativeInfinity : code[1], code[2] == double.MaxValue ? double.PositiveInfinity : code[2]);
+}

@@ -1,0 +1,28 @@
+using static System.FormattableString;
+
+namespace Scvm;
+
+/// <summary>Checks on the numbers that define a distribution. Arrays come back as copies, so the caller's can change freely.</summary>
+internal static class Require
+{
+    public const int MaxDimension = 1000;
+
+    public static int Dimension(int dimension) => dimension is >= 1 and <= MaxDimension
+        ? dimension
+        : throw new InputException(Invariant($"A distribution's dimension must be from 1 to {MaxDimension}, not {dimension}."));
+
+    public static double[] Finite(double[] values, string what, int? length = null) =>
+        values.Length != (length ?? values.Length) ? throw new InputException($"The {what} must have {length} entries, not {values.Length}.")
+        : Array.FindIndex(values, value => !double.IsFinite(value)) is >= 0 and int bad
+            ? throw new InputException(Invariant($"Entry {bad + 1} of the {what} must be a finite number, not {values[bad]}."))
+        : [.. values];
+
+    public static double Above(double bound, double value, string what) => value > bound && double.IsFinite(value)
+        ? value
+        : throw new InputException(Invariant($"The {what} must be a finite number above {bound}, not {value}."));
+
+    /// <summary>The rows end to end, and their common length.</summary>
+    public static (double[] Flat, int Dimension) Rows(double[][] rows, string what) => rows.Length > 0
+        ? (Points.Flatten(rows, Dimension(rows[0].Length)), rows[0].Length)
+        : throw new InputException($"The {what} must have at least one row.");
+}
