@@ -1,0 +1,34 @@
+namespace Scvm;
+
+/// <summary>An expression compiled to multi-threaded SIMD code, to evaluate at many points. Threads may share it.</summary>
+public sealed class CompiledFunction
+{
+    private readonly Expr[] inputs;
+    private readonly int outputSize;
+    private readonly Kernel kernel;
+
+    /// <summary>Compiles <paramref name="output"/> as a function of the variables <paramref name="inputs"/>.</summary>
+    public CompiledFunction(Expr[] inputs, Expr output, Precision precision = Precision.Bits64)
+    {
+        if (inputs.Length == 0 || inputs.Any(input => input.Op is not Symbol) || inputs.Distinct().Count() < inputs.Length)
+        {
+            throw new InputException("The inputs of a compiled function must be one or more different variables.");
+        }
+
+        (this.inputs, outputSize) = ([.. inputs], output.Size);
+        kernel = new(new() { PerPoint = this.inputs, Outputs = [output] }, precision);
+    }
+
+    /// <summary>The output at each point. Pass one array per input, each with one row per point.</summary>
+    public double[][] Evaluate(params double[][][] values) => values.Length == inputs.Length && values.All(rows => rows.Length == values[0].Length)
+        ? Points.Rows(EvaluateFlat([.. values.Zip(inputs, (rows, input) => Points.Flatten(rows, input.Size))]), outputSize)
+        : throw new InputException($"This function needs {inputs.Length} arrays with equally many rows.");
+
+    internal double[] EvaluateFlat(params double[][] values)
+    {
+        int count = values[0].Length / inputs[0].Size;
+        var output = new double[checked(count * outputSize)];
+        kernel.Run([], Groups.One(count), values, [output]);
+        return output;
+    }
+}

@@ -1,0 +1,112 @@
+using System.Reflection.Emit;
+
+namespace Scvm;
+
+/// <summary>A method under construction. Generated methods are always fully optimised, whatever the host's tiering settings.</summary>
+internal sealed class Routine
+{
+    private readonly DynamicMethod method;
+    private readonly VectorUnit unit;
+
+    public Routine(string name, VectorUnit unit, params Type[] parameters)
+    {
+        // The unused first parameter lets the delegate be a closed one, which is called without shuffling arguments.
+        method = new(name, typeof(void), [typeof(object), .. parameters], typeof(Routine).Module, skipVisibility: true) { InitLocals = false };
+        (this.unit, IL) = (unit, method.GetILGenerator());
+    }
+
+    public ILGenerator IL { get; }
+
+    /// <summary>An address or counter that starts as the argument with this number.</summary>
+    public LocalBuilder Argument(int index)
+    {
+        IL.Emit(OpCodes.Ldarg, (short)(index + 1));
+        return Keep();
+    }
+
+    /// <summary>Names the address or counter on top of the evaluation stack.</summary>
+    public LocalBuilder Keep()
+    {
+        var local = IL.DeclareLocal(typeof(nint));
+        IL.Emit(OpCodes.Conv_I);
+        IL.Emit(OpCodes.Stloc, local);
+        return local;
+    }
+
+    public LocalBuilder Counter(int value)
+    {
+        IL.Emit(OpCodes.Ldc_I4, value);
+        return Keep();
+    }
+
+    public LocalBuilder Copy(LocalBuilder local)
+    {
+        IL.Emit(OpCodes.Ldloc, local);
+        return Keep();
+    }
+
+    public void Advance(LocalBuilder address, int numbers)
+    {
+        PushAddress(address, null, numbers);
+        IL.Emit(OpCodes.Stloc, address);
+    }
+
+    /// <summary>Runs the body <paramref name="times"/> times, which is at least 1, and uses the counter up.</summary>
+    public void Repeat(LocalBuilder times, Action body)
+    {
+        var start = IL.DefineLabel();
+        IL.MarkLabel(start);
+        body();
+        IL.Emit(OpCodes.Ldloc, times);
+        IL.Emit(OpCodes.Ldc_I4_1);
+        IL.Emit(OpCodes.Sub);
+        IL.Emit(OpCodes.Stloc, times);
+        IL.Emit(OpCodes.Ldloc, times);
+        IL.Emit(OpCodes.Brtrue, start);
+    }
+
+    public Lanes Constant(double value) => Lanes.Constant(IL, unit, value);
+
+    /// <summary>The vector at address + index + offset; or, unless it <paramref name="varies"/>, the one number there in every lane.</summary>
+    public Lanes Load(bool varies, LocalBuilder address, LocalBuilder? index, int offset = 0)
+    {
+        PushAddress(address, index, offset);
+        IL.Emit(OpCodes.Ldobj, varies ? unit.Vector : unit.Element);
+        if (!varies)
+        {
+            IL.Emit(OpCodes.Call, unit.Broadcast);
+        }
+
+        return Lanes.Pop(IL, unit);
+    }
+
+    public void Store(Lanes value, LocalBuilder address, LocalBuilder? index, int offset = 0)
+    {
+        PushAddress(address, index, offset);
+        value.Push();
+        IL.Emit(OpCodes.Stobj, unit.Vector);
+    }
+
+    public TDelegate Finish<TDelegate>()
+        where TDelegate : Delegate
+    {
+        IL.Emit(OpCodes.Ret);
+        return method.CreateDelegate<TDelegate>(unit);
+    }
+
+    private void PushAddress(LocalBuilder address, LocalBuilder? index, int offset)
+    {
+        IL.Emit(OpCodes.Ldloc, address);
+        if (index is not null)
+        {
+            IL.Emit(OpCodes.Ldloc, index);
+            IL.Emit(OpCodes.Add);
+        }
+
+        if (offset != 0)
+        {
+            IL.Emit(OpCodes.Ldc_I4, offset * unit.ElementBytes);
+            IL.Emit(OpCodes.Add);
+        }
+    }
+}
