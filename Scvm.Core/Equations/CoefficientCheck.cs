@@ -1,0 +1,150 @@
+using static System.FormattableString;
+
+namespace Scvm;
+
+/// <summary>Tries every term at draws of the initial law, to refuse before training what would fail or mislead during it.</summary>
+internal sealed class CoefficientCheck(Problem problem, Probe[] probes, Term term)
+{
+    // Relative to the coefficient's size. It lets a period of 2π be typed with five digits.
+    private const double PeriodTolerance = 1e-3;
+    private const double RootTolerance = 1e-2;
+    private const int PeriodTrials = 48;
+
+    private delegate double[] Field(Probe probe, Probe.Site site);
+
+    private IEnumerable<(Probe Probe, Probe.Site Site)> Places => probes.SelectMany(probe => probe.Sites.Select(site => (probe, site)));
+
+    public static void Run(Problem problem, Contribution[] parts)
+    {
+        var probes = Probe.Spread(problem, problem.Initial.HasDensity && parts.Any(part => part.General is not null));
+        foreach (var part in parts)
+        {
+            new CoefficientCheck(problem, probes, part.Term).Check(part);
+        }
+    }
+
+    private static Field Of(Expr value) => (probe, site) => probe.Evaluate(value, site);
+
+    private void Check(Contribution part)
+    {
+        // A gradient can be finite where its function is not: log x at x < 0.
+        if (term is PotentialTerm or NoiseTerm)
+        {
+            Finite(((FormulaTerm)term).Value);
+        }
+
+        Expr?[] fields = [part.Drift, part.Noise?.Diffusion, part.Noise?.FickShift, problem.Initial.HasDensity ? part.General : null];
+        foreach (var field in fields.OfType<Expr>())
+        {
+            Finite(field);
+            var averaged = Graph.Order([field]).Where(node => node.Op is Expectation).Select(node => node.Args[0]);
+            foreach (var value in averaged.Prepend(field).Where(value => value.Values is null))
+            {
+                Periodic(Of(value));
+            }
+        }
+
+        if (part.Interaction is { } force)
+        {
+            Finite(Of(force), Places.Where(place => !place.Site.Position.SequenceEqual(place.Site.Partner)));
+        }
+
+        if (term is CallbackTerm callback)
+        {
+            Finite(Called(callback), Places);
+            Periodic(Called(callback));
+        }
+
+        if (term is DiffusionTerm && part.Noise is { } noise)
+        {
+            Spreads(noise.Diffusion);
+            RootIsAccurate(noise);
+        }
+    }
+
+    private IEnumerable<(Probe Probe, Probe.Site Site)> PlacesFor(Expr value) => value.Values is null ? Places : Places.Take(1);
+
+    private Field Called(CallbackTerm callback) => (probe, site) => callback.Drift(probe.Time, [.. site.Position]) switch
+    {
+        { } values when values.Length == problem.Dimension => [.. values],
+        var values => throw new InputException($"{term.Title} must return {problem.Dimension} numbers, but it returned {values?.Length ?? 0}."),
+    };
+
+    private void Finite(Expr value) => Finite(Of(value), PlacesFor(value));
+
+    private void Finite(Field field, IEnumerable<(Probe Probe, Probe.Site Site)> places)
+    {
+        foreach (var (probe, site) in places.Where(place => !Spans.AreFinite(field(place.Probe, place.Site))))
+        {
+            throw new InputException(
+                $"{term.Title} is not finite at {probe.Describe(site)}, a point of the initial distribution. Look for a division by zero, "
+                + "or a root or logarithm of a negative number; if a variable has a limited range, give it a domain.");
+        }
+    }
+
+    private void Spreads(Expr diffusion)
+    {
+        foreach (var (probe, site) in PlacesFor(diffusion))
+        {
+            var values = probe.Evaluate(diffusion, site);
+            bool isDiagonal = CompactMatrix.IsDiagonal(diffusion);
+            if (isDiagonal ? values.Min() < 0 : !MatrixRoot.Exists(values, diffusion.Rows))
+            {
+                string fault = isDiagonal ? Invariant($"must not be negative, but it is {values.Min():G4}")
+                    : "must have a positive semi-definite symmetric part, but it has a negative eigenvalue";
+                string place = diffusion.Values is null ? $" at {probe.Describe(site)}" : "";
+                throw new InputException($"{term.Title} {fault}{place}. Diffusion cannot run backwards.");
+            }
+        }
+    }
+
+    private void RootIsAccurate(NoiseSource noise)
+    {
+        if (noise.SymmetricRoot is not { } root)
+        {
+            return;
+        }
+
+        var wanted = 2 * CompactMatrix.Diagonal(noise.Diffusion);
+        var error = Expr.IfPositive(wanted, Expr.Abs(CompactMatrix.Diagonal(Expr.MatMul(root, root)) / wanted - 1), 0);
+        if (Places.Count(place => place.Probe.Evaluate(error, place.Site).Max() > RootTolerance) > Places.Count() / 2)
+        {
+            throw new InputException(
+                $"{term.Title} has entries of such different sizes that its symmetric root, which the Stratonovich calculus needs, is not accurate. "
+                + "Give the noise matrix instead, or rescale the variables.");
+        }
+    }
+
+    private void Periodic(Field field)
+    {
+        var circles = problem.Domain.Index().Where(variable => variable.Item.IsPeriodic).ToArray();
+        if (circles.Length == 0)
+        {
+            return;
+        }
+
+        // Points are spread round the circle, so that a narrow start hides neither a mismatch nor the coefficient's size.
+        var places = Places.ToArray();
+        int trials = Math.Max(3, PeriodTrials / circles.Length);
+        foreach (var (index, range) in circles)
+        {
+            var pairs = Enumerable.Range(0, trials).Select(trial =>
+            {
+                var (probe, site) = places[trial * places.Length / trials];
+                double[] At(double turns) => field(probe, site with { Position = [.. site.Position[..index], range.Min + turns * range.Length, .. site.Position[(index + 1)..]] });
+                double share = (trial + 1) * MathNet.Numerics.Constants.GoldenRatio % 1;
+                return At(share).Zip(At(share + 1)).ToArray();
+            }).ToArray();
+            double size = pairs.Max(pair => pair.Max(entry => Math.Abs(entry.First)));
+            for (int entry = 0; entry < pairs[0].Length; entry++)
+            {
+                double tolerance = PeriodTolerance * pairs.Max(pair => Math.Abs(pair[entry].First)) + 1e-12 * size;
+                if (!pairs.All(pair => Math.Abs(pair[entry].First - pair[entry].Second) <= tolerance))
+                {
+                    throw new InputException(Invariant($"{term.Title} is not periodic in {problem.Names[index]}: it changes when that moves by its period, ")
+                        + Invariant($"{range.Length:G7}. Write it with sin and cos of that period, and give min and max to full precision."));
+                }
+            }
+        }
+    }
+}

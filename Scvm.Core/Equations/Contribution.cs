@@ -1,0 +1,67 @@
+namespace Scvm;
+
+/// <summary>What one term adds to each part of the velocity. Callbacks and transport keyframes add to none of these.</summary>
+internal sealed record Contribution(Term Term)
+{
+    public Expr? Drift { get; private init; }
+
+    public NoiseSource? Noise { get; private init; }
+
+    public Expr? General { get; private init; }
+
+    public Expr? Interaction { get; private init; }
+
+    public static Contribution Of(Term term, Problem problem)
+    {
+        int dimension = problem.Dimension;
+        var (x, none) = (Variables.Position(dimension), new Contribution(term));
+        return term switch
+        {
+            VelocityTerm { Value: var field } when field.DependsOn(Variables.Density) || field.DependsOn(Variables.Score(dimension)) =>
+                none with { General = field.Broadcast(dimension) },
+            DriftTerm or VelocityTerm => none with { Drift = ((FormulaTerm)term).Value.Broadcast(dimension) },
+            PotentialTerm potential => none with { Drift = -Derivative.Grad(potential.Value, x) },
+            TargetTerm target => none with { Drift = target.Law.ScoreAt(x) },
+            DiffusionTerm diffusion => none with { Noise = NoiseSource.Of(diffusion, dimension) },
+            NoiseTerm noise => none with { Noise = NoiseSource.Of(noise, dimension) },
+            InteractionTerm kernel => none with { Interaction = Force(kernel.Value, problem) },
+            InternalEnergyTerm energy => Pressure(energy, x),
+            KeyframeTerm { By: Interpolation.Score } key => Pull(key, Weight(key, problem), x),
+            _ => none,
+        };
+    }
+
+    /// <summary>The paper's bump around a keyframe: 1 within 0.5h, falling to 0 at 0.6h, where h is the smallest gap between keyframes.</summary>
+    public static Expr Weight(KeyframeTerm key, Problem problem)
+    {
+        double[] times = [.. problem.Equation.Terms.OfType<KeyframeTerm>().Select(other => other.Time).Append(0).Distinct().Order()];
+        double bandwidth = times.Zip(times.Skip(1), (earlier, later) => later - earlier).Append(problem.Time).Min();
+        return Expr.Clamp(6 - Expr.Abs(Variables.Time - key.Time) * (10 / bandwidth), 0, 1);
+    }
+
+    // φ(∇log q − ∇log p). The selection keeps a score that is not finite out of the times at which φ is 0.
+    private static Contribution Pull(KeyframeTerm key, Expr weight, Expr x) => new(key)
+    {
+        Drift = Expr.IfPositive(weight, weight * key.Law.ScoreAt(x), 0),
+        Noise = NoiseSource.Of(new DiffusionTerm(weight, Calculus.Fick), x.Size),
+    };
+
+    // −∇U′(p, x) = −U″ p score − ∂ₓU′. Where there is no mass, U″ p may be ∞ · 0.
+    private static Contribution Pressure(InternalEnergyTerm term, Expr x)
+    {
+        var p = Variables.Density;
+        var slope = Derivative.Diff(term.Value, p);
+        var mobility = Expr.IfPositive(p, Derivative.Diff(slope, p) * p, 0);
+        var field = -(mobility * Variables.Score(x.Size)) - Derivative.Grad(slope, x);
+        return field.DependsOn(p) ? new(term) { General = field } : new(term) { Drift = field };
+    }
+
+    // On a circle the difference is taken the short way round, which changes nothing for a periodic kernel.
+    private static Expr Force(Expr kernel, Problem problem)
+    {
+        var r = Variables.Difference(problem.Dimension);
+        var periods = Expr.Vector([.. problem.Domain.Select(range => range.IsPeriodic ? range.Length : 0)]);
+        var shortest = r - periods * Expr.Floor(r / Expr.IfPositive(periods, periods, 1) + 0.5);
+        return -problem.Mass * Derivative.Grad(kernel, r).Substitute(r, shortest);
+    }
+}

@@ -1,0 +1,112 @@
+namespace Scvm;
+
+/// <summary>
+/// A checked problem's velocity, reduced to the parts that solvers tell apart:
+/// f = Drift − D·score + General + the mean of Interaction over partners + callbacks + transport keyframes.
+/// </summary>
+internal sealed class Dynamics
+{
+    private readonly Problem problem;
+    private readonly NoiseSource[] sources;
+
+    private Dynamics(Problem problem, Contribution[] parts)
+    {
+        this.problem = problem;
+        var terms = problem.Equation.Terms;
+        sources = [.. parts.Select(part => part.Noise).OfType<NoiseSource>().Where(source => !source.Diffusion.IsZero)];
+        Drift = Total([.. parts.Select(part => part.Drift), .. sources.Select(source => source.FickShift)]) ?? Zero;
+        ItoDrift = Total([.. parts.Select(part => part.Drift), .. sources.Select(source => source.ItoShift)]) ?? Zero;
+        Diffusion = sources.Length > 0 ? sources.Select(source => source.Diffusion).Aggregate((a, b) => CompactMatrix.Add(a, b, Dimension)) : null;
+        General = Total(parts.Select(part => part.General));
+        Interaction = Total(parts.Select(part => part.Interaction));
+        Callbacks = [.. terms.OfType<CallbackTerm>().Select(term => term.Drift)];
+        Keyframes = [.. terms.OfType<KeyframeTerm>().OrderBy(key => key.Time).Select(key => (Contribution.Weight(key, problem), key.Time, key.Law, key.By))];
+        NeedsDensity = General?.DependsOn(Variables.Density) == true;
+        IsMeanField = General is not null || Interaction is not null || Keyframes.Any(key => key.By == Interpolation.Transport)
+            || Graph.Order([Drift, Diffusion ?? Zero]).Exists(node => node.Op is Expectation);
+        Notes = [.. parts.Select(Note).OfType<string>().Distinct()];
+    }
+
+    public int Dimension => problem.Dimension;
+
+    /// <summary>The b of b − D·score, in t and x, with the calculus correction in it. It may hold expectations, also one inside another.</summary>
+    public Expr Drift { get; }
+
+    /// <summary>The drift of the Itô equation dX = ItoDrift dt + σ dW that has the same law as <see cref="Drift"/> with D.</summary>
+    public Expr ItoDrift { get; }
+
+    /// <summary>D: a scalar, a vector for a diagonal, or a square matrix. It may be singular, need not be symmetric and may hold expectations.</summary>
+    public Expr? Diffusion { get; }
+
+    /// <summary>D as a square matrix, of zeros if there is no diffusion.</summary>
+    public Expr DiffusionMatrix => CompactMatrix.Full(Diffusion ?? 0, Dimension);
+
+    /// <summary>How many standard normal numbers <see cref="Kick"/> takes; 0 without diffusion.</summary>
+    public int NoiseCount => sources.Sum(source => source.Count);
+
+    /// <summary>The part that uses the score or the density, which includes the mass.</summary>
+    public Expr? General { get; }
+
+    /// <summary>Whether <see cref="General"/> uses the density, and not only the score.</summary>
+    public bool NeedsDensity { get; }
+
+    /// <summary>−mass·∇W in t and r = x − y, to be averaged over partners y. Periodic components of r need no wrapping.</summary>
+    public Expr? Interaction { get; }
+
+    public IReadOnlyList<Func<double, double[], double[]>> Callbacks { get; }
+
+    /// <summary>All keyframes in order of time, with their weights in t. Those by score are already in <see cref="Drift"/> and D.</summary>
+    public IReadOnlyList<(Expr Weight, double Time, Distribution Law, Interpolation By)> Keyframes { get; }
+
+    /// <summary>Whether the velocity depends on the solution other than through D·score.</summary>
+    public bool IsMeanField { get; }
+
+    /// <summary>How the equation was read, wherever it could have been meant otherwise.</summary>
+    public IReadOnlyList<string> Notes { get; }
+
+    private Expr Zero => Expr.Filled(0, Dimension);
+
+    /// <exception cref="InputException">The problem cannot be solved as stated. The message names the term.</exception>
+    public static Dynamics Of(Problem problem)
+    {
+        ProblemCheck.Run(problem);
+        Contribution[] parts = [.. problem.Equation.Terms.Select(term => Contribution.Of(term, problem))];
+        CoefficientCheck.Run(problem, parts);
+        return new(problem, parts);
+    }
+
+    /// <summary>D v.</summary>
+    public Expr Diffuse(Expr vector) => CompactMatrix.Times(Diffusion ?? 0, vector);
+
+    /// <summary>Dᵀ v.</summary>
+    public Expr DiffuseTransposed(Expr vector) => CompactMatrix.TransposedTimes(Diffusion ?? 0, vector);
+
+    /// <summary>σ times a vector of <see cref="NoiseCount"/> numbers, where σσᵀ = D + Dᵀ.</summary>
+    public Expr Kick(Expr normals)
+    {
+        var (kick, used) = (Zero, 0);
+        foreach (var source in sources)
+        {
+            kick += source.Kick(normals.View(used, source.Count));
+            used += source.Count;
+        }
+
+        return kick;
+    }
+
+    /// <summary>The equation as it was stated, one term a line.</summary>
+    public string Describe() => problem.Equation.Describe(problem.Names);
+
+    private static Expr? Total(IEnumerable<Expr?> parts) => parts.Where(part => part is { IsZero: false }).DefaultIfEmpty().Aggregate((sum, part) => sum! + part!);
+
+    private string? Note(Contribution part) => part switch
+    {
+        { Noise: { VariesInSpace: true } noise } =>
+            $"The {part.Term.Key} depends on the state and is read in the {(noise.Calculus == Calculus.Ito ? "Itô" : noise.Calculus)} sense.",
+        { Term: FormulaTerm { Value.Size: 1 } term and (DriftTerm or VelocityTerm) } when Dimension > 1 && BuiltIn.VariesInSpace(term.Value, Dimension) =>
+            $"{term.Title} is a scalar, so each of the {Dimension} variables gets the same value.",
+        { Interaction: not null } when problem.Domain.Any(range => range.IsPeriodic) =>
+            "The interaction takes differences in periodic variables the short way round.",
+        _ => null,
+    };
+}

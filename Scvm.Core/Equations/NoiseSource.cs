@@ -1,0 +1,88 @@
+namespace Scvm;
+
+/// <summary>One diffusion or noise term: its matrix D, a σ with σσᵀ = D + Dᵀ, and what its calculus adds to the drift.</summary>
+internal sealed class NoiseSource
+{
+    private const int DeepestSquare = 8;
+    private readonly Lazy<Expr> amplitude;
+    private readonly bool isDiagonal;
+
+    private NoiseSource(Expr diffusion, Expr? given, bool isDiagonal, Calculus calculus, int dimension)
+    {
+        (Diffusion, Calculus, this.isDiagonal) = (diffusion, calculus, isDiagonal);
+        Count = isDiagonal ? dimension : (given ?? diffusion).Columns;
+        amplitude = new(() => given ?? (isDiagonal ? Expr.Sqrt(2 * Expr.Max(diffusion, 0)) : MatrixRoot.Factor(diffusion)));
+        VariesInSpace = BuiltIn.VariesInSpace(diffusion, dimension);
+        FickShift = ItoShift = Expr.Filled(0, dimension);
+        if (!VariesInSpace)
+        {
+            return;
+        }
+
+        // The flux is b p − ∇·(D p) for Itô and b p − ½ σ ∇·(σᵀ p) for Stratonovich; the Fick drift is its part without ∇p.
+        var x = Variables.Position(dimension);
+        var divergence = CompactMatrix.RowDivergence(diffusion, x);
+        if (calculus == Calculus.Stratonovich && !isDiagonal)
+        {
+            SymmetricRoot = given is null ? MatrixRoot.Symmetric(diffusion) : null;
+            var sigma = given ?? SymmetricRoot!;
+            FickShift = -0.5 * Expr.MatMul(sigma, CompactMatrix.ColumnDivergence(sigma, x));
+            ItoShift = FickShift + divergence;
+            return;
+        }
+
+        double share = calculus switch
+        {
+            Calculus.Ito => 0,
+            Calculus.Stratonovich => 0.5,
+            Calculus.Fick => 1,
+            _ => throw new InputException($"The calculus must be Ito, Stratonovich or Fick, not {calculus}."),
+        };
+        (FickShift, ItoShift) = ((share - 1) * divergence, share * divergence);
+    }
+
+    /// <summary>D, compact.</summary>
+    public Expr Diffusion { get; }
+
+    public Calculus Calculus { get; }
+
+    public bool VariesInSpace { get; }
+
+    /// <summary>The number of Brownian motions.</summary>
+    public int Count { get; }
+
+    /// <summary>What turns the stated drift into the b of b − D∇log p.</summary>
+    public Expr FickShift { get; }
+
+    /// <summary>What turns the stated drift into that of an Itô equation.</summary>
+    public Expr ItoShift { get; }
+
+    /// <summary>The iterated root that the shifts rest on, if they need one.</summary>
+    public Expr? SymmetricRoot { get; }
+
+    public static NoiseSource Of(DiffusionTerm term, int dimension)
+    {
+        var diffusion = CompactMatrix.Shrink(term.Value);
+        return new(diffusion, null, CompactMatrix.IsDiagonal(diffusion), term.Calculus, dimension);
+    }
+
+    public static NoiseSource Of(NoiseTerm term, int dimension)
+    {
+        var sigma = term.IsShared ? term.Value.Broadcast(dimension) : term.Value.Columns == dimension ? CompactMatrix.Shrink(term.Value) : term.Value;
+        bool isDiagonal = !term.IsShared && CompactMatrix.IsDiagonal(sigma);
+        var diffusion = 0.5 * (isDiagonal ? Square(sigma, DeepestSquare) : Expr.Outer(sigma, sigma));
+        return new(CompactMatrix.Shrink(diffusion), sigma, isDiagonal, term.Calculus, dimension);
+    }
+
+    /// <summary>σ times a vector of <see cref="Count"/> numbers.</summary>
+    public Expr Kick(Expr normals) => isDiagonal ? amplitude.Value * normals : Expr.MatMul(amplitude.Value, normals);
+
+    // Noise such as √x has an infinite slope at 0 although its square does not, so roots are cancelled before differentiating.
+    private static Expr Square(Expr value, int depth) => value switch
+    {
+        _ when value.Op == Elementwise.Sqrt => Expr.Max(0, value.Args[0]),
+        _ when depth > 0 && value.Op == Elementwise.Multiply => Square(value.Args[0], depth - 1) * Square(value.Args[1], depth - 1),
+        _ when depth > 0 && value.Op is Concatenation => Expr.Stack([.. value.Args.Select(part => Square(part, depth - 1))]),
+        _ => Expr.Pow(value, 2),
+    };
+}

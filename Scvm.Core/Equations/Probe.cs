@@ -1,0 +1,65 @@
+namespace Scvm;
+
+/// <summary>A time and a few draws of the initial law, at which coefficients are tried before any solving starts.</summary>
+internal sealed class Probe
+{
+    private const int DrawsPerTime = 8;
+
+    // Fractions of the final time, uneven so that they miss the zeros and poles that round numbers would hit.
+    private static readonly double[] Fractions = [0, 0.137, 0.382, 0.618, 0.854, 0.991];
+
+    private readonly Problem problem;
+    private readonly Dictionary<Expr, double[]> expectations = [];
+
+    private Probe(Problem problem, double time, Site[] sites) => (this.problem, Time, Sites) = (problem, time, sites);
+
+    public double Time { get; }
+
+    public Site[] Sites { get; }
+
+    /// <summary>Probes over the whole time span. Their densities and scores are the initial law's if <paramref name="withDensity"/>, or else absent.</summary>
+    public static Probe[] Spread(Problem problem, bool withDensity)
+    {
+        var (x, domain) = (Variables.Position(problem.Dimension), problem.Domain);
+        var draws = problem.Initial.Sample(DrawsPerTime * Fractions.Length, new RandomKey(0).Split("probe"));
+        double[] Inside(int index) => [.. draws[index % draws.Length].Zip(domain, (value, range) => range.Fold(value))];
+        var logDensity = withDensity ? problem.Initial.LogDensityAt(x) : null;
+        var local = logDensity is null ? null : Expr.Stack(problem.Mass * Expr.Exp(logDensity), Derivative.Grad(logDensity, x));
+
+        // The density and the score are those at the draw itself, since folding may carry it out of the law's support.
+        var sites = draws.Select((draw, i) => new Site(Inside(i), Inside(i + 1), local?.Evaluate((x, draw))));
+        return [.. Fractions.Zip(sites.Chunk(DrawsPerTime), (fraction, chunk) => new Probe(problem, fraction * problem.Time, chunk))];
+    }
+
+    /// <summary>The value at a site, with each expectation estimated from this probe's draws.</summary>
+    public double[] Evaluate(Expr value, Site site)
+    {
+        foreach (var node in Graph.Order([value]).Where(node => node.Op is Expectation && !expectations.ContainsKey(node)))
+        {
+            var values = Array.ConvertAll(Sites, other => Interpreter.Evaluate(node.Args[0], Bindings(other)));
+            expectations[node] = [.. Enumerable.Range(0, node.Size).Select(i => values.Average(entries => entries[i]))];
+        }
+
+        return Interpreter.Evaluate(value, Bindings(site));
+    }
+
+    /// <summary>The time and the place, for messages.</summary>
+    public string Describe(Site site)
+    {
+        const int Shown = 6;
+        var coordinates = problem.Names.Zip(site.Position, (name, value) => FormattableString.Invariant($"{name} = {value:G4}"));
+        return FormattableString.Invariant($"t = {Time:G4}, {string.Join(", ", coordinates.Take(Shown))}{(problem.Dimension > Shown ? ", ..." : "")}");
+    }
+
+    private IEnumerable<(Expr, double[])> Bindings(Site site) =>
+    [
+        (Variables.Time, [Time]),
+        (Variables.Position(problem.Dimension), site.Position),
+        (Variables.Difference(problem.Dimension), [.. site.Position.Zip(site.Partner, (here, there) => here - there)]),
+        .. site.DensityAndScore is { } local ? [(Variables.Density, local[..1]), (Variables.Score(problem.Dimension), local[1..])] : Array.Empty<(Expr, double[])>(),
+        .. expectations.Select(known => (known.Key, known.Value)),
+    ];
+
+    /// <summary>A point of the domain, another to interact with, and the density followed by the score.</summary>
+    public sealed record Site(double[] Position, double[] Partner, double[]? DensityAndScore);
+}

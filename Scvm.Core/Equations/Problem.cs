@@ -1,0 +1,45 @@
+using System.Collections.Immutable;
+
+namespace Scvm;
+
+/// <summary>An equation with its start and its time span. It says nothing about how to solve it.</summary>
+/// <param name="Equation">The velocity that moves the mass.</param>
+/// <param name="Initial">The law at time 0.</param>
+/// <param name="Time">The final time T.</param>
+public sealed record Problem(Equation Equation, Distribution Initial, double Time)
+{
+    private readonly IReadOnlyList<Boundary>? domain;
+    private readonly IReadOnlyList<string>? names;
+
+    /// <summary>The number of variables.</summary>
+    public int Dimension => Initial.Dimension;
+
+    /// <summary>The total mass, 1 by default. It scales the density p and interactions, but not expectations.</summary>
+    public double Mass { get; init; } = 1;
+
+    /// <summary>The range of each variable; by default the whole line.</summary>
+    public IReadOnlyList<Boundary> Domain
+    {
+        get => domain ?? [.. Enumerable.Repeat(Boundary.Free, Dimension)];
+        init => domain = value.ToImmutableArray();
+    }
+
+    /// <summary>The name of each variable; by default x, or x1, x2 and so on.</summary>
+    public IReadOnlyList<string> Names
+    {
+        get => names ?? (Dimension == 1 ? ["x"] : [.. Enumerable.Range(1, Dimension).Select(i => $"x{i}")]);
+        init => names = value.ToImmutableArray();
+    }
+
+    /// <summary>A heading for summaries and reports.</summary>
+    public string? Title { get; init; }
+
+    /// <summary>Whether every part is equal, the lists entry by entry.</summary>
+    public bool Equals(Problem? other) => other is not null
+        && (Equation, Initial, Time, Mass, Title).Equals((other.Equation, other.Initial, other.Time, other.Mass, other.Title))
+        && Domain.SequenceEqual(other.Domain)
+        && Names.SequenceEqual(other.Names);
+
+    /// <inheritdoc/>
+    public override int GetHashCode() => HashCode.Combine(Equation, Initial, Time, Mass, Title);
+}
