@@ -7,17 +7,19 @@ open FsCheck.FSharp
 open Scvm
 
 /// A property over `count` generated inputs, the same ones on every run.
-let property name count (inputs: Gen<'a>) (holds: 'a -> unit) =
-    let config =
-        { FsCheckConfig.defaultConfig with
-            maxTest = count
-            replay = Some(20231210UL, 7UL, None) }
+let property name count (inputs: Gen<'T>) (holds: 'T -> unit) =
+    let config = { FsCheckConfig.defaultConfig with maxTest = count; replay = Some(20231210UL, 7UL, None) }
 
     testPropertyWithConfig config name (Prop.forAll (Arb.fromGen inputs) holds)
 
 /// Fails unless |actual - expected| <= tolerance * max(1, |expected|). NaN always fails.
 let close (tolerance: float) (what: string) (expected: float) (actual: float) =
-    if not (actual = expected || abs (actual - expected) <= tolerance * max 1.0 (abs expected) && abs expected < infinity) then
+    if
+        not (
+            actual = expected
+            || abs (actual - expected) <= tolerance * max 1.0 (abs expected) && abs expected < infinity
+        )
+    then
         failtest $"{what}: expected {expected:R}, got {actual:R} (tolerance {tolerance:G3})"
 
 let allClose tolerance (what: string) (expected: float[]) (actual: float[]) =
@@ -25,7 +27,7 @@ let allClose tolerance (what: string) (expected: float[]) (actual: float[]) =
     Array.iteri2 (fun i -> close tolerance $"{what}, entry {i}") expected actual
 
 /// Fails unless the action is refused as bad input, with a message that holds every fragment.
-let refuses (fragments: string list) (action: unit -> 'a) =
+let refuses (fragments: string list) (action: unit -> 'T) =
     let message =
         try
             action () |> ignore
