@@ -1,0 +1,220 @@
+using System.Runtime.CompilerServices;
+using System.Runtime.Intrinsics;
+using Pack = System.Runtime.Intrinsics.Vector512<float>;
+
+namespace Scvm;
+
+/// <summary>
+/// A transport plan uᵢ·Kᵢⱼ·vⱼ in single precision, in memory that the caller has aligned and pinned. With K stored, an iteration is two
+/// multiply-adds for each entry; and the square of the plan is a kernel for ε/2, so annealing needs no further exponential.
+/// Rows and columns are padded to whole vectors with points of no mass.
+/// </summary>
+internal readonly unsafe struct ScaledKernel
+{
+    private const int Width = 16;
+
+    // Entries stop here on their way down, which keeps their squares normal numbers and every sum positive.
+    private const float Floor = 1e-12f;
+    private const float LeastPower = -60;
+    private const float MostCarried = 1e3f;
+
+    private readonly int sources, rows, stride;
+    private readonly float* entries, u, rowMass, v, columnMass, sums, absorbed;
+
+    public ScaledKernel(float* memory, int sources, int targets)
+    {
+        (this.sources, rows, stride) = (sources, Padded(sources), Padded(targets));
+        u = memory;
+        rowMass = u + rows;
+        v = rowMass + rows;
+        columnMass = v + stride;
+        sums = columnMass + stride;
+        absorbed = sums + stride;
+        entries = absorbed + stride;
+        new Span<float>(memory, (int)(entries - memory)).Clear();
+        new Span<float>(rowMass, sources).Fill(1);
+        new Span<float>(columnMass, targets).Fill((float)sources / targets);
+        new Span<float>(v, targets).Fill(1);
+    }
+
+    public static int Padded(int count) => (count + Width - 1) / Width * Width;
+
+    /// <summary>The floats needed for a padded shape.</summary>
+    public static int Size(int rows, int columns) => checked(rows * columns + 2 * rows + 4 * columns);
+
+    /// <summary>K = exp(−sharpness·|x − y|²), for points stored with one padded row for each coordinate.</summary>
+    [MethodImpl(MethodImplOptions.AggressiveOptimization)]
+    public void Fill(float* x, float* y, int dimension, double sharpness)
+    {
+        var slope = Vector512.Create((float)(-sharpness / Math.Log(2)));
+        for (nint i = 0, height = rows, length = stride; i < height; i += 2)
+        {
+            float* row = entries + i * length;
+            for (nint j = 0; j < length; j += Width)
+            {
+                Pack upper = Pack.Zero, lower = Pack.Zero;
+                for (nint k = 0; k < dimension; k++)
+                {
+                    var target = At(y + k * length + j);
+                    Pack a = target - Vector512.Create(x[k * height + i]), b = target - Vector512.Create(x[k * height + i + 1]);
+                    upper = Vector512.MultiplyAddEstimate(a, a, upper);
+                    lower = Vector512.MultiplyAddEstimate(b, b, lower);
+                }
+
+                At(row + j) = Exp2(upper * slope);
+                At(row + length + j) = Exp2(lower * slope);
+            }
+        }
+    }
+
+    /// <summary>Fits the rows and then the columns, reading the matrix from memory once.</summary>
+    [MethodImpl(MethodImplOptions.AggressiveOptimization)]
+    public void Sweep(bool halveEpsilon, bool overshoot)
+    {
+        for (int j = 0; halveEpsilon && j < stride; j += Width)
+        {
+            // Potentials are nearly linear in ε, so the scaling that the last stage needed is a good guess for this one.
+            At(absorbed + j) = At(v + j);
+            At(v + j) = Vector512.ClampNative(At(v + j), At(columnMass + j) / MostCarried, At(columnMass + j) * MostCarried);
+        }
+
+        for (int i = 0; i < rows; i += Width)
+        {
+            for (int row = i; halveEpsilon && row < i + Width; row++)
+            {
+                Square(row);
+            }
+
+            At(u + i) = Fit(At(u + i), At(rowMass + i) / RowProducts(i, v), overshoot);
+            AddEightRows(i);
+            AddEightRows(i + 8);
+        }
+
+        for (int j = 0; j < stride; j += Width)
+        {
+            At(v + j) = Fit(At(v + j), At(columnMass + j) / At(sums + j), overshoot);
+            At(sums + j) = Pack.Zero;
+        }
+    }
+
+    /// <summary>For a cloud against itself u = v, and the geometric mean of v and its update converges in a few sweeps at any ε.</summary>
+    [MethodImpl(MethodImplOptions.AggressiveOptimization)]
+    public void BalanceSymmetric(int sweeps)
+    {
+        for (int sweep = 0; sweep < sweeps; sweep++)
+        {
+            for (int i = 0; i < rows; i += Width)
+            {
+                At(u + i) = Vector512.Sqrt(At(v + i) / RowProducts(i, v));
+            }
+
+            new Span<float>(u, rows).CopyTo(new(v, rows));
+        }
+    }
+
+    /// <summary>Adds <paramref name="factor"/> times each row's mean of the targets <paramref name="y"/> to that source's point in the result.</summary>
+    [MethodImpl(MethodImplOptions.AggressiveOptimization)]
+    public void AddBarycentres(float* y, int dimension, double factor, Span<double> result)
+    {
+        for (int i = 0; i < rows; i += Width)
+        {
+            var totals = RowProducts(i, v);
+            for (int k = 0; k < dimension; k++)
+            {
+                for (int j = 0; j < stride; j += Width)
+                {
+                    At(absorbed + j) = At(v + j) * At(y + k * stride + j);
+                }
+
+                var means = RowProducts(i, absorbed) / totals;
+                for (int lane = 0; lane < Math.Min(Width, sources - i); lane++)
+                {
+                    result[(i + lane) * dimension + k] += factor * means[lane];
+                }
+            }
+        }
+    }
+
+    [MethodImpl(MethodImplOptions.AggressiveInlining)]
+    private static ref Pack At(float* address) => ref *(Pack*)address;
+
+    /// <summary>The exact scaling, or over-relaxation by 1.75 in its logarithm, held back where the step is long.</summary>
+    [MethodImpl(MethodImplOptions.AggressiveInlining)]
+    private static Pack Fit(Pack old, Pack exact, bool overshoot)
+    {
+        if (!overshoot)
+        {
+            return exact;
+        }
+
+        var root = Vector512.Sqrt(Vector512.ClampNative(exact / (old + Vector512.Create(Floor * Floor)), Vector512.Create(0.01f), Vector512.Create(4f)));
+        return exact * root * Vector512.Sqrt(root);
+    }
+
+    /// <summary>2ˣ for x ≤ 0, as 2ⁿ times a series in the remainder; adding 1.5·2²³ + 127 leaves the exponent field of 2ⁿ in the low bits.</summary>
+    [MethodImpl(MethodImplOptions.AggressiveInlining)]
+    private static Pack Exp2(Pack x)
+    {
+        x = Vector512.MaxNative(x, Vector512.Create(LeastPower));
+        var shifted = x + Vector512.Create(12583039f);
+        var r = (x - (shifted - Vector512.Create(12583039f))) * 0.69314718f;
+        var series = Vector512.MultiplyAddEstimate(r, Vector512.Create(1f / 720), Vector512.Create(1f / 120));
+        series = Vector512.MultiplyAddEstimate(series, r, Vector512.Create(1f / 24));
+        series = Vector512.MultiplyAddEstimate(series, r, Vector512.Create(1f / 6));
+        series = Vector512.MultiplyAddEstimate(series, r, Vector512.Create(1f / 2));
+        series = Vector512.MultiplyAddEstimate(series, r, Pack.One);
+        return Vector512.MultiplyAddEstimate(series, r, Pack.One) * (shifted.AsInt32() << 23).AsSingle();
+    }
+
+    [MethodImpl(MethodImplOptions.AggressiveInlining)]
+    private void Square(int i)
+    {
+        float* row = entries + (nint)i * stride, scaling = absorbed;
+        var scale = Vector512.Create(u[i]);
+        for (nint j = 0, length = stride; j < length; j += Width)
+        {
+            var plan = Vector512.MaxNative(At(row + j) * At(scaling + j) * scale, Vector512.Create(Floor));
+            At(row + j) = plan * plan;
+        }
+    }
+
+    /// <summary>The products of <see cref="Width"/> consecutive rows with a vector.</summary>
+    [MethodImpl(MethodImplOptions.AggressiveOptimization)]
+    private Pack RowProducts(int first, float* vector)
+    {
+        float* products = stackalloc float[Width];
+        for (nint i = 0, length = stride; i < Width; i += 4)
+        {
+            Pack a = Pack.Zero, b = Pack.Zero, c = Pack.Zero, d = Pack.Zero;
+            for (float* entry = entries + (first + i) * length, factor = vector; factor < vector + length; entry += Width, factor += Width)
+            {
+                var value = At(factor);
+                a = Vector512.MultiplyAddEstimate(At(entry), value, a);
+                b = Vector512.MultiplyAddEstimate(At(entry + length), value, b);
+                c = Vector512.MultiplyAddEstimate(At(entry + 2 * length), value, c);
+                d = Vector512.MultiplyAddEstimate(At(entry + 3 * length), value, d);
+            }
+
+            (products[i], products[i + 1], products[i + 2], products[i + 3]) = (Vector512.Sum(a), Vector512.Sum(b), Vector512.Sum(c), Vector512.Sum(d));
+        }
+
+        return Vector512.Load(products);
+    }
+
+    /// <summary>Adds uᵢ·Kᵢⱼ over eight consecutive rows to the column sums.</summary>
+    [MethodImpl(MethodImplOptions.AggressiveOptimization)]
+    private void AddEightRows(int first)
+    {
+        nint length = stride;
+        float* s = u + first;
+        Pack a = Vector512.Create(s[0]), b = Vector512.Create(s[1]), c = Vector512.Create(s[2]), d = Vector512.Create(s[3]);
+        Pack e = Vector512.Create(s[4]), f = Vector512.Create(s[5]), g = Vector512.Create(s[6]), h = Vector512.Create(s[7]);
+        for (float* entry = entries + first * length, sum = sums, end = sums + length; sum < end; entry += Width, sum += Width)
+        {
+            var upper = Vector512.MultiplyAddEstimate(At(entry), a, Vector512.MultiplyAddEstimate(At(entry + length), b, At(sum)));
+            upper = Vector512.MultiplyAddEstimate(At(entry + 2 * length), c, Vector512.MultiplyAddEstimate(At(entry + 3 * length), d, upper));
+            var lower = Vector512.MultiplyAddEstimate(At(entry + 4 * length), e, At(entry + 5 * length) * f);
+            At(sum) = upper + Vector512.MultiplyAddEstimate(At(entry + 6 * length), g, Vector512.MultiplyAddEstimate(At(entry + 7 * length), h, lower));
+        }
+    }
+}

@@ -1,0 +1,103 @@
+using System.Buffers;
+using System.Runtime.CompilerServices;
+
+namespace Scvm;
+
+/// <summary>Sinkhorn for the inner loop of training: small clouds of equal weights, single precision, one thread and a fixed schedule.</summary>
+internal static unsafe class Sinkhorn
+{
+    // Each halving of ε doubles the relative error of an entry, so single precision has no digits left beyond this.
+    private const int MostHalvings = 20;
+    private const int SmoothStages = 2, SmoothSweeps = 2, Sweeps = 6, SymmetricSweeps = 4;
+
+    /// <summary>
+    /// For each source point T_xy(x) − T_xx(x), where T is the barycentre of its row of the plan to the target, or to the source itself.
+    /// This is −½ of the Wasserstein gradient of the Sinkhorn divergence. Points lie end to end; any that is not finite makes every result NaN.
+    /// Memory is four bytes for each pair of points.
+    /// </summary>
+    [MethodImpl(MethodImplOptions.AggressiveOptimization)]
+    internal static void Displacement(ReadOnlySpan<double> from, ReadOnlySpan<double> to, int dimension, double epsilon, Span<double> displacement)
+    {
+        int n = from.Length / dimension, m = to.Length / dimension, rows = ScaledKernel.Padded(n), columns = ScaledKernel.Padded(m);
+        ArgumentOutOfRangeException.ThrowIfZero(Math.Min(n, m));
+        ArgumentOutOfRangeException.ThrowIfNegativeOrZero(epsilon);
+        ArgumentOutOfRangeException.ThrowIfNotEqual(displacement.Length, from.Length);
+        var memory = ArrayPool<float>.Shared.Rent(checked(16 + dimension * (rows + columns) + ScaledKernel.Size(rows, Math.Max(rows, columns))));
+        fixed (float* start = memory)
+        {
+            float* x = (float*)(((nuint)start + 63) & ~(nuint)63), y = x + dimension * rows, scratch = y + dimension * columns;
+            double[] fromMean = new double[dimension], toMean = new double[dimension];
+            double fromRadius = Standardise(from, fromMean, x, rows), toRadius = Standardise(to, toMean, y, columns);
+            for (int i = 0; i < displacement.Length; i++)
+            {
+                displacement[i] = double.IsFinite(fromRadius + toRadius) ? toMean[i % dimension] - fromMean[i % dimension] : double.NaN;
+            }
+
+            // A plan depends on the points only through x·y/ε, so each cloud can be moved and scaled on its own.
+            var across = new ScaledKernel(scratch, n, m);
+            Anneal(across, x, y, dimension, fromRadius * toRadius / epsilon);
+            across.AddBarycentres(y, dimension, toRadius, displacement);
+
+            var within = new ScaledKernel(scratch, n, n);
+            within.Fill(x, x, dimension, Math.Min(fromRadius * fromRadius / epsilon, 1 << MostHalvings));
+            within.BalanceSymmetric(SymmetricSweeps);
+            within.AddBarycentres(x, dimension, -fromRadius, displacement);
+        }
+
+        ArrayPool<float>.Shared.Return(memory);
+    }
+
+    private static void Anneal(ScaledKernel kernel, float* x, float* y, int dimension, double sharpness)
+    {
+        int halvings = sharpness > 1 ? (int)Math.Min(Math.Ceiling(Math.Log2(sharpness)), MostHalvings) : 0;
+        kernel.Fill(x, y, dimension, Math.Min(Math.ScaleB(sharpness, -halvings), 1));
+        for (int stage = 0; stage <= halvings; stage++)
+        {
+            bool smooth = stage < SmoothStages;
+            for (int sweep = 0; sweep < (smooth && stage < halvings ? SmoothSweeps : Sweeps); sweep++)
+            {
+                kernel.Sweep(halveEpsilon: stage > 0 && sweep == 0, overshoot: sweep > 0 && !smooth);
+            }
+        }
+    }
+
+    /// <summary>Writes the points, centred and scaled into the unit ball, one row for each coordinate. Returns the radius that they had.</summary>
+    [MethodImpl(MethodImplOptions.AggressiveOptimization)]
+    private static double Standardise(ReadOnlySpan<double> points, Span<double> mean, float* target, int stride)
+    {
+        int dimension = mean.Length, count = points.Length / dimension;
+        for (int k = 0; k < dimension; k++)
+        {
+            double sum = 0;
+            for (int i = 0; i < count; i++)
+            {
+                sum += points[i * dimension + k] - points[k];
+            }
+
+            mean[k] = points[k] + sum / count;
+        }
+
+        double largest = 0;
+        for (int i = 0; i < count; i++)
+        {
+            double square = 0;
+            for (int k = 0; k < dimension; k++)
+            {
+                square += (points[i * dimension + k] - mean[k]) * (points[i * dimension + k] - mean[k]);
+            }
+
+            largest = Math.Max(largest, square);
+        }
+
+        double scale = largest > 0 ? 1 / Math.Sqrt(largest) : 0;
+        for (int k = 0; k < dimension; k++)
+        {
+            for (int i = 0; i < stride; i++)
+            {
+                target[k * stride + i] = i < count ? (float)((points[i * dimension + k] - mean[k]) * scale) : 0;
+            }
+        }
+
+        return Math.Sqrt(largest);
+    }
+}
