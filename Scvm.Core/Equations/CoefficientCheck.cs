@@ -131,7 +131,7 @@ internal sealed class CoefficientCheck(Problem problem, Probe[] probes, Term ter
             var pairs = Enumerable.Range(0, trials).Select(trial =>
             {
                 var (probe, site) = places[trial * places.Length / trials];
-                double[] At(double turns) => field(probe, site with { Position = [.. site.Position[..index], range.Min + turns * range.Length, .. site.Position[(index + 1)..]] });
+                double[] At(double turns) => field(probe, site.Moved(index, range.Min + turns * range.Length));
                 double share = (trial + 1) * MathNet.Numerics.Constants.GoldenRatio % 1;
                 return At(share).Zip(At(share + 1)).ToArray();
             }).ToArray();

@@ -21,12 +21,12 @@ internal sealed record Contribution(Term Term)
                 none with { General = field.Broadcast(dimension) },
             DriftTerm or VelocityTerm => none with { Drift = ((FormulaTerm)term).Value.Broadcast(dimension) },
             PotentialTerm potential => none with { Drift = -Derivative.Grad(potential.Value, x) },
-            TargetTerm target => none with { Drift = target.Law.ScoreAt(x) },
+            TargetTerm target => none with { Drift = ScoreOf(target.Law, problem) },
             DiffusionTerm diffusion => none with { Noise = NoiseSource.Of(diffusion, dimension) },
             NoiseTerm noise => none with { Noise = NoiseSource.Of(noise, dimension) },
             InteractionTerm kernel => none with { Interaction = Force(kernel.Value, problem) },
             InternalEnergyTerm energy => Pressure(energy, x),
-            KeyframeTerm { By: Interpolation.Score } key => Pull(key, Weight(key, problem), x),
+            KeyframeTerm { By: Interpolation.Score } key => Pull(key, Weight(key, problem), ScoreOf(key.Law, problem)),
             _ => none,
         };
     }
@@ -39,11 +39,15 @@ internal sealed record Contribution(Term Term)
         return Expr.Clamp(6 - Expr.Abs(Variables.Time - key.Time) * (10 / bandwidth), 0, 1);
     }
 
+    // A law is wrapped round periodic variables, as the start is. Walls alone leave its score as it is.
+    private static Expr ScoreOf(Distribution law, Problem problem) =>
+        (problem.Domain.Any(range => range.IsPeriodic) ? law.Restrict(problem.Domain) : law).ScoreAt(Variables.Position(problem.Dimension));
+
     // φ(∇log q − ∇log p). The selection keeps a score that is not finite out of the times at which φ is 0.
-    private static Contribution Pull(KeyframeTerm key, Expr weight, Expr x) => new(key)
+    private static Contribution Pull(KeyframeTerm key, Expr weight, Expr score) => new(key)
     {
-        Drift = Expr.IfPositive(weight, weight * key.Law.ScoreAt(x), 0),
-        Noise = NoiseSource.Of(new DiffusionTerm(weight, Calculus.Fick), x.Size),
+        Drift = Expr.IfPositive(weight, weight * score, 0),
+        Noise = NoiseSource.Of(new DiffusionTerm(weight, Calculus.Fick), score.Size),
     };
 
     // −∇U′(p, x) = −U″ p score − ∂ₓU′. Where there is no mass, U″ p may be ∞ · 0.

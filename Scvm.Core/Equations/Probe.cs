@@ -20,14 +20,10 @@ internal sealed class Probe
     /// <summary>Probes over the whole time span. Their densities and scores are the initial law's if <paramref name="withDensity"/>, or else absent.</summary>
     public static Probe[] Spread(Problem problem, bool withDensity)
     {
-        var (x, domain) = (Variables.Position(problem.Dimension), problem.Domain);
-        var draws = problem.Initial.Sample(DrawsPerTime * Fractions.Length, new RandomKey(0).Split("probe"));
-        double[] Inside(int index) => [.. draws[index % draws.Length].Zip(domain, (value, range) => range.Fold(value))];
-        var logDensity = withDensity ? problem.Initial.LogDensityAt(x) : null;
-        var local = logDensity is null ? null : Expr.Stack(problem.Mass * Expr.Exp(logDensity), Derivative.Grad(logDensity, x));
-
-        // The density and the score are those at the draw itself, since folding may carry it out of the law's support.
-        var sites = draws.Select((draw, i) => new Site(Inside(i), Inside(i + 1), local?.Evaluate((x, draw))));
+        var (x, start) = (Variables.Position(problem.Dimension), problem.Initial.Restrict(problem.Domain));
+        var draws = start.Sample(DrawsPerTime * Fractions.Length, new RandomKey(0).Split("probe"));
+        var local = withDensity ? Expr.Stack(problem.Mass * Expr.Exp(start.LogDensityAt(x)), start.ScoreAt(x)) : null;
+        var sites = draws.Select((draw, i) => new Site(draw, draws[(i + 1) % draws.Length], local?.Evaluate((x, draw))));
         return [.. Fractions.Zip(sites.Chunk(DrawsPerTime), (fraction, chunk) => new Probe(problem, fraction * problem.Time, chunk))];
     }
 
@@ -51,15 +47,19 @@ internal sealed class Probe
         return FormattableString.Invariant($"t = {Time:G4}, {string.Join(", ", coordinates.Take(Shown))}{(problem.Dimension > Shown ? ", ..." : "")}");
     }
 
-    private IEnumerable<(Expr, double[])> Bindings(Site site) =>
+    private IEnumerable<(Expr Variable, double[] Value)> Bindings(Site site) =>
     [
         (Variables.Time, [Time]),
         (Variables.Position(problem.Dimension), site.Position),
         (Variables.Difference(problem.Dimension), [.. site.Position.Zip(site.Partner, (here, there) => here - there)]),
-        .. site.DensityAndScore is { } local ? [(Variables.Density, local[..1]), (Variables.Score(problem.Dimension), local[1..])] : Array.Empty<(Expr, double[])>(),
+        (Variables.Density, site.DensityAndScore?[..1] ?? [double.NaN]),
+        (Variables.Score(problem.Dimension), site.DensityAndScore?[1..] ?? new double[problem.Dimension]),
         .. expectations.Select(known => (known.Key, known.Value)),
     ];
 
     /// <summary>A point of the domain, another to interact with, and the density followed by the score.</summary>
-    public sealed record Site(double[] Position, double[] Partner, double[]? DensityAndScore);
+    public sealed record Site(double[] Position, double[] Partner, double[]? DensityAndScore)
+    {
+        public Site Moved(int variable, double to) => this with { Position = [.. Position[..variable], to, .. Position[(variable + 1)..]] };
+    }
 }

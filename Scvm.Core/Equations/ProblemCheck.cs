@@ -2,7 +2,7 @@ using static System.FormattableString;
 
 namespace Scvm;
 
-/// <summary>The checks on a problem that need no evaluation: sizes, shapes and which variables a term uses.</summary>
+/// <summary>The checks on a problem that need no draws: sizes, shapes and which variables a term uses.</summary>
 internal static class ProblemCheck
 {
     public static void Run(Problem problem)
@@ -42,6 +42,7 @@ internal static class ProblemCheck
             case TargetTerm target:
                 CheckLaw(term, target.Law, problem);
                 Require(target.Law.HasDensity, $"{term.Title} needs a distribution with a density, such as a Gaussian or points with a bandwidth.");
+                CheckSupport(term, target.Law, problem);
                 break;
             case KeyframeTerm key:
                 CheckLaw(term, key.Law, problem);
@@ -50,6 +51,11 @@ internal static class ProblemCheck
                 Require(
                     key.By == Interpolation.Transport || key.Law.HasDensity,
                     $"{term.Title} goes by score, which needs a density. Give its distribution a bandwidth, or go by transport.");
+                if (key.By == Interpolation.Score)
+                {
+                    CheckSupport(term, key.Law, problem);
+                }
+
                 break;
         }
     }
@@ -57,6 +63,17 @@ internal static class ProblemCheck
     private static void CheckLaw(Term term, Distribution law, Problem problem) => Require(
         law.Dimension == problem.Dimension,
         $"{term.Title} has dimension {law.Dimension}, but the initial distribution has dimension {problem.Dimension}.");
+
+    // Outside a bounded support the score is zero, so mass would leak out of it with nothing to pull it back.
+    private static void CheckSupport(Term term, Distribution law, Problem problem)
+    {
+        bool Reaches(double share) => problem.Domain.Select(range => range.Min + share * range.Length).ToArray() is var corner
+            && Spans.AreFinite(corner) && double.IsFinite(law.LogDensity([corner])[0]);
+        string type = law.ToData().Type;
+        Require(
+            type != "barenblatt" && (type != "uniform" || (Reaches(1e-9) && Reaches(1 - 1e-9))),
+            $"{term.Title} is a {type} distribution, whose score cannot pull mass into its support. Use one that is positive on the whole domain.");
+    }
 
     private static void CheckSymbols(FormulaTerm term, int dimension)
     {
