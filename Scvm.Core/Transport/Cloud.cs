@@ -94,6 +94,8 @@ internal sealed class Cloud
 
     public double SquaredShiftFrom(Cloud other) => ShiftFrom(other).Sum(step => step * step);
 
+    public double[][] Covariance() => new WeightedPoints(centred, Dimension, Weights).Moments().Covariance;
+
     /// <summary>Any point, relative to the mean.</summary>
     public double[] Centre(double[] point) => [.. point.Select((value, k) => value - anchor[k] - offset[k])];
 

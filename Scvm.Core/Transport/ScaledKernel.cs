@@ -67,9 +67,9 @@ internal readonly unsafe struct ScaledKernel
         }
     }
 
-    /// <summary>Fits the rows and then the columns, reading the matrix from memory once.</summary>
+    /// <summary>Fits the rows and then the columns, reading the matrix once. Turning round at each sweep starts with the rows still in cache.</summary>
     [MethodImpl(MethodImplOptions.AggressiveOptimization)]
-    public void Sweep(bool halveEpsilon, bool overshoot)
+    public void Sweep(bool halveEpsilon, bool overshoot, bool downwards)
     {
         for (int j = 0; halveEpsilon && j < stride; j += Width)
         {
@@ -78,8 +78,9 @@ internal readonly unsafe struct ScaledKernel
             At(v + j) = Vector512.ClampNative(At(v + j), At(columnMass + j) / MostCarried, At(columnMass + j) * MostCarried);
         }
 
-        for (int i = 0; i < rows; i += Width)
+        for (int done = 0; done < rows; done += Width)
         {
+            int i = downwards ? done : rows - Width - done;
             for (int row = i; halveEpsilon && row < i + Width; row++)
             {
                 Square(row);

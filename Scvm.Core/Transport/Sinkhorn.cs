@@ -13,7 +13,7 @@ internal static unsafe class Sinkhorn
     /// <summary>
     /// For each source point T_xy(x) − T_xx(x), where T is the barycentre of its row of the plan to the target, or to the source itself.
     /// This is −½ of the Wasserstein gradient of the Sinkhorn divergence. Points lie end to end; any that is not finite makes every result NaN.
-    /// Memory is four bytes for each pair of points.
+    /// Memory is four bytes for each pair of points. An ε under a millionth of the product of the clouds' radii is raised to that.
     /// </summary>
     [MethodImpl(MethodImplOptions.AggressiveOptimization)]
     internal static void Displacement(ReadOnlySpan<double> from, ReadOnlySpan<double> to, int dimension, double epsilon, Span<double> displacement)
@@ -34,12 +34,13 @@ internal static unsafe class Sinkhorn
             }
 
             // A plan depends on the points only through x·y/ε, so each cloud can be moved and scaled on its own.
+            epsilon = Math.Max(epsilon, fromRadius * Math.Max(Math.ScaleB(toRadius, -MostHalvings), fromRadius * 1e-14));
             var across = new ScaledKernel(scratch, n, m);
             Anneal(across, x, y, dimension, fromRadius * toRadius / epsilon);
             across.AddBarycentres(y, dimension, toRadius, displacement);
 
             var within = new ScaledKernel(scratch, n, n);
-            within.Fill(x, x, dimension, Math.Min(fromRadius * fromRadius / epsilon, 1 << MostHalvings));
+            within.Fill(x, x, dimension, fromRadius * fromRadius / epsilon);
             within.BalanceSymmetric(SymmetricSweeps);
             within.AddBarycentres(x, dimension, -fromRadius, displacement);
         }
@@ -49,14 +50,14 @@ internal static unsafe class Sinkhorn
 
     private static void Anneal(ScaledKernel kernel, float* x, float* y, int dimension, double sharpness)
     {
-        int halvings = sharpness > 1 ? (int)Math.Min(Math.Ceiling(Math.Log2(sharpness)), MostHalvings) : 0;
-        kernel.Fill(x, y, dimension, Math.Min(Math.ScaleB(sharpness, -halvings), 1));
+        int halvings = sharpness > 1 ? (int)Math.Ceiling(Math.Log2(sharpness)) : 0;
+        kernel.Fill(x, y, dimension, Math.ScaleB(sharpness, -halvings));
         for (int stage = 0; stage <= halvings; stage++)
         {
             bool smooth = stage < SmoothStages;
             for (int sweep = 0; sweep < (smooth && stage < halvings ? SmoothSweeps : Sweeps); sweep++)
             {
-                kernel.Sweep(halveEpsilon: stage > 0 && sweep == 0, overshoot: sweep > 0 && !smooth);
+                kernel.Sweep(halveEpsilon: stage > 0 && sweep == 0, overshoot: sweep > 0 && !smooth, downwards: sweep % 2 == 1);
             }
         }
     }

@@ -1,0 +1,41 @@
+using MathNet.Numerics.LinearAlgebra;
+
+namespace Scvm;
+
+/// <summary>The distances between clouds that need no transport plan.</summary>
+internal static class CloudDistances
+{
+    /// <summary>
+    /// The covariances add the least ‖√A − √B·U‖² over orthogonal U. That equals tr A + tr B − 2·tr √(√A·B·√A), but keeps its digits when A is near B.
+    /// </summary>
+    public static double Bures((Cloud First, Cloud Second) clouds)
+    {
+        var (a, b) = (Root(clouds.First.Covariance()), Root(clouds.Second.Covariance()));
+        var polar = (b * a).Svd();
+        double shape = (a - b * polar.U * polar.VT).FrobeniusNorm();
+        return Math.Sqrt(clouds.First.SquaredShiftFrom(clouds.Second) + shape * shape);
+    }
+
+    public static double Energy((Cloud First, Cloud Second) clouds)
+    {
+        var (a, b) = clouds;
+        return Math.Sqrt(Math.Max(0, 2 * MeanDistance(a, b) - MeanDistance(a, a) - MeanDistance(b, b)));
+    }
+
+    private static Matrix<double> Root(double[][] covariance)
+    {
+        var eigen = Matrix<double>.Build.DenseOfRowArrays(covariance).Evd(Symmetricity.Symmetric);
+        return (eigen.EigenVectors * eigen.D.Map(value => Math.Sqrt(Math.Max(0, value)))).TransposeAndMultiply(eigen.EigenVectors);
+    }
+
+    private static double MeanDistance(Cloud from, Cloud to)
+    {
+        var (shift, weights) = (from.ShiftFrom(to), Pairwise.Packed(to.Weights, 0));
+        return Pairwise.Map(from.Count, i =>
+        {
+            double[] point = [.. from[i]];
+            Spans.AddScaled<double>(point, 1, shift);
+            return from.Weights[i] * Pairwise.MeanDistance(point, to, weights);
+        }).Sum();
+    }
+}

@@ -1,0 +1,101 @@
+using System.Runtime.CompilerServices;
+using static System.FormattableString;
+
+namespace Scvm;
+
+/// <summary>Averages under a law, each with its standard error, all from one sample.</summary>
+public sealed class Moments
+{
+    private readonly double[] points;
+    private readonly int count;
+
+    private Moments(ILaw law, double[][] sample)
+    {
+        (points, count) = (Points.Flatten(sample, law.Dimension), sample.Length);
+        var columns = Columns(points);
+        Mean = [.. columns.Select(column => Measurement.Of(column))];
+        Covariance = CovarianceOf([.. columns.Select((column, k) => Array.ConvertAll(column, value => value - Mean[k].Value))]);
+        Entropy = EntropyOf(law, sample);
+    }
+
+    /// <summary>The mean of each coordinate.</summary>
+    public IReadOnlyList<Measurement> Mean { get; }
+
+    /// <summary>The covariance matrix, by rows.</summary>
+    public IReadOnlyList<IReadOnlyList<Measurement>> Covariance { get; }
+
+    /// <summary>−E[log p] for the normalised density, in nats; null for a law that has no density, such as a point.</summary>
+    public Measurement? Entropy { get; }
+
+    /// <summary>Draws <paramref name="count"/> independent points from a law and measures them.</summary>
+    public static Moments Of(ILaw law, RandomKey key, int count = 10_000) => count >= 2 && count <= Metrics.MostCoordinates / law.Dimension
+        ? new(law, Metrics.Draw(law, count, key))
+        : throw new InputException(Invariant($"Moments take from 2 to {Metrics.MostCoordinates / law.Dimension} points, not {count}."));
+
+    /// <summary>The mean of each entry of a formula in <see cref="Variables.Position"/> and <see cref="Variables.Time"/>.</summary>
+    /// <param name="formula">A scalar, vector or matrix.</param>
+    /// <param name="time">The value of t, which is needed only if the formula has it.</param>
+    public IReadOnlyList<Measurement> Expectation(Expr formula, double? time = null)
+    {
+        var x = Variables.Position(Mean.Count);
+        var atTime = time is { } t ? formula.Substitute(Variables.Time, t) : formula;
+        if (Graph.Order([atTime]).Find(node => node != x && node.Op is Symbol or Scvm.Expectation) is { } stray)
+        {
+            throw new InputException(stray == Variables.Time
+                ? "The formula to average depends on t, so it needs a time."
+                : $"A formula to average may use t and the position ({x.ShapeText}), but this one uses '{stray}' ({stray.ShapeText}).");
+        }
+
+        var values = new CompiledFunction([x], atTime).EvaluateFlat(points);
+        return [.. Columns(values).Select(column => Finite(column, "The formula to average"))];
+    }
+
+    private static Measurement? EntropyOf(ILaw law, double[][] sample)
+    {
+        try
+        {
+            return Finite(Array.ConvertAll(law.LogDensity(sample), value => -value), "The log density");
+        }
+        catch (InputException)
+        {
+            // The points are the law's own, so all that it can refuse is to have a density.
+            return null;
+        }
+    }
+
+    private static Measurement Finite(double[] values, string what) => Spans.AreFinite(values)
+        ? Measurement.Of(values)
+        : throw new NumericalException($"{what} is not finite at {values.Count(value => !double.IsFinite(value))} of {values.Length} points of the law.");
+
+    [MethodImpl(MethodImplOptions.AggressiveOptimization)]
+    private static Measurement MeanProduct(double[] a, double[] b, double[] scratch)
+    {
+        double unbias = a.Length / (a.Length - 1.0);
+        for (int i = 0; i < a.Length; i++)
+        {
+            scratch[i] = a[i] * b[i] * unbias;
+        }
+
+        return Measurement.Of(scratch);
+    }
+
+    private Measurement[][] CovarianceOf(double[][] centred)
+    {
+        Measurement[][] matrix = [.. centred.Select(_ => new Measurement[centred.Length])];
+        Workers.For(centred.Length, i =>
+        {
+            var scratch = new double[count];
+            for (int j = 0; j <= i; j++)
+            {
+                matrix[i][j] = matrix[j][i] = MeanProduct(centred[i], centred[j], scratch);
+            }
+        });
+        return matrix;
+    }
+
+    private double[][] Columns(double[] rows)
+    {
+        int width = rows.Length / count;
+        return [.. Enumerable.Range(0, width).Select(k => Enumerable.Range(0, count).Select(i => rows[i * width + k]).ToArray())];
+    }
+}
