@@ -62,7 +62,13 @@ internal sealed class NoiseSource
 
     public static NoiseSource Of(DiffusionTerm term, int dimension)
     {
+        // A Stratonovich equation is defined by σ, which knows only the symmetric part; a skew part that varies would move mass of its own.
         var diffusion = CompactMatrix.Shrink(term.Value);
+        if (term.Calculus == Calculus.Stratonovich && !CompactMatrix.IsDiagonal(diffusion) && BuiltIn.VariesInSpace(diffusion, dimension))
+        {
+            diffusion = 0.5 * (diffusion + Expr.Transpose(diffusion));
+        }
+
         return new(diffusion, null, CompactMatrix.IsDiagonal(diffusion), term.Calculus, dimension);
     }
 

@@ -103,7 +103,7 @@ let private matchesDefinition case calculus point =
     let dynamics = dynamicsOf (Equation.Drift drift + case.Term calculus)
     let expected = definition case calculus point
     allClose 2e-5 $"{calculus} velocity" expected (at point (dynamics.Drift - dynamics.Diffuse score))
-    let asIto = asVector (at point dynamics.ItoDrift) - divergence case.Diffusion point / density point
+    let asIto = asVector (at point dynamics.ItoDrift) - divergence (expand dynamics.DiffusionMatrix) point / density point
     allClose 2e-5 $"{calculus} as an Itô equation" expected (asIto.ToArray())
 
 let private kickCovariance (dynamics: Dynamics) point =
