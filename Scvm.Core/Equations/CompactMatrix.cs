@@ -21,7 +21,8 @@ internal static class CompactMatrix
     /// <summary>The diagonal of a full square matrix.</summary>
     public static Expr Diagonal(Expr matrix) => Expr.Stack([.. Enumerable.Range(0, matrix.Rows).Select(i => matrix.View(i * (matrix.Rows + 1), 1))]);
 
-    public static Expr Full(Expr matrix, int size) => IsDiagonal(matrix) ? Expr.Identity(size) * Expr.Outer(matrix.Broadcast(size), Expr.Filled(1, size)) : matrix;
+    public static Expr Full(Expr matrix, int size) =>
+        IsDiagonal(matrix) ? Expr.Identity(size) * Expr.Outer(matrix.Broadcast(size), Expr.Filled(1, size)) : matrix;
 
     public static Expr Add(Expr a, Expr b, int size) => IsDiagonal(a) && IsDiagonal(b) ? a + b : Full(a, size) + Full(b, size);
 

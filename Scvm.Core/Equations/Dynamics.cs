@@ -97,7 +97,8 @@ internal sealed class Dynamics
     /// <summary>The equation as it was stated, one term a line.</summary>
     public string Describe() => problem.Equation.Describe(problem.Names);
 
-    private static Expr? Total(IEnumerable<Expr?> parts) => parts.Where(part => part is { IsZero: false }).DefaultIfEmpty().Aggregate((sum, part) => sum! + part!);
+    private static Expr? Total(IEnumerable<Expr?> parts) =>
+        parts.Where(part => part is { IsZero: false }).DefaultIfEmpty().Aggregate((sum, part) => sum! + part!);
 
     private string? Note(Contribution part) => part switch
     {

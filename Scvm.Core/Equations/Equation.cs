@@ -104,7 +104,8 @@ public sealed class Equation : IEquatable<Equation>
         KeyframeTerm key => FormattableString.Invariant(
             $"keyframe at t = {key.Time}, by {(key.By == Interpolation.Score ? "score" : "transport")} = {key.Source ?? key.Law.ToString()}"),
         TargetTerm target => $"target = {target.Source ?? target.Law.ToString()}",
-        FormulaTerm formula => $"{(formula is NoiseTerm { IsShared: true } ? "shared " : "")}{term.Key} = {term.Source ?? FormulaText.Of(formula.Value, names)}",
+        FormulaTerm formula =>
+            $"{(formula is NoiseTerm { IsShared: true } ? "shared " : "")}{term.Key} = {term.Source ?? FormulaText.Of(formula.Value, names)}",
         _ => $"{term.Key} = {term.Source ?? "a function"}",
     }));
 }

@@ -4,7 +4,7 @@ namespace Scvm;
 public static class Formula
 {
     /// <summary>The expression for a formula, in <see cref="Variables"/>.</summary>
-    /// <param name="text">The formula. It may use <c>t</c>, <c>x</c>, <c>p</c>, <c>score</c>, <c>r</c> and <c>pi</c>; <c>x[1]</c> is the first component.</param>
+    /// <param name="text">A formula in <c>t</c>, <c>x</c>, <c>p</c>, <c>score</c> and <c>r</c>; <c>x[1]</c> is the first component.</param>
     /// <param name="dimension">The number of variables.</param>
     /// <param name="parameters">Values by name. A parameter or a variable that is called <c>p</c>, <c>score</c> or <c>r</c> takes that name over.</param>
     /// <param name="names">A name for each component of the position.</param>

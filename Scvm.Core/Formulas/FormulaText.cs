@@ -40,7 +40,8 @@ internal sealed class FormulaText(IReadOnlyList<string>? names)
         (Symbol symbol, _) => (symbol.Label, Binding.Atom),
         (View view, [{ Op: Symbol { Label: "x" } } x]) when node.Size == 1 && names?.Count == x.Size => (names[view.Offset], Binding.Atom),
         (View view, [{ Columns: 1 } whole]) when node.Size == 1 => ($"{Write(whole, Binding.Atom)}[{view.Offset + 1}]", Binding.Atom),
-        (View, [{ Op: Concatenation } whole]) when node.Size == whole.Size => ($"[{List([.. Enumerable.Range(0, node.Rows).Select(i => Row(node, i))])}]", Binding.Atom),
+        (View, [{ Op: Concatenation } whole]) when node.Size == whole.Size =>
+            ($"[{List([.. Enumerable.Range(0, node.Rows).Select(i => Row(node, i))])}]", Binding.Atom),
         (Concatenation, var parts) => ($"[{List(parts)}]", Binding.Atom),
         (Product { TransposeLeft: false, TransposeRight: false }, [var a, var b]) => Infix(a, " @ ", b, Binding.Product),
         ({ Name: "copy" }, [var a]) => Spell(a),

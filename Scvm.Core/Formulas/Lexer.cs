@@ -60,7 +60,8 @@ internal sealed partial class Lexer(string text)
         string quoted = string.Concat(text[from..to].Select(letter => char.IsControl(letter) || char.IsSurrogate(letter) ? ' ' : letter)).Trim();
         var before = text.AsSpan(0, position);
         string line = text.AsSpan().Trim().Contains('\n') ? $"line {before.Count('\n') + 1}, " : "";
-        return new($"In the formula '{(from > 0 ? "..." : "")}{quoted}{(to < text.Length ? "..." : "")}', {line}column {position - before.LastIndexOf('\n')}: {cause}");
+        string excerpt = (from > 0 ? "..." : "") + quoted + (to < text.Length ? "..." : "");
+        return new($"In the formula '{excerpt}', {line}column {position - before.LastIndexOf('\n')}: {cause}");
     }
 
     private static char Plain(char letter) => letter switch

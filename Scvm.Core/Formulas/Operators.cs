@@ -29,7 +29,8 @@ internal static class Operators
     public static Expr Root(Expr value)
     {
         static bool Adds(Expr node) => node.Op == Elementwise.Add || node.Op is Summation;
-        bool isNorm = Graph.Order([value], node => !Adds(node)).TrueForAll(node => Adds(node) || (node.Op == Elementwise.Multiply && node.Args[0] == node.Args[1]));
+        bool isNorm = Graph.Order([value], node => !Adds(node))
+            .TrueForAll(node => Adds(node) || (node.Op == Elementwise.Multiply && node.Args[0] == node.Args[1]));
         return isNorm ? Elementwise.Root.Of(value) : Expr.Sqrt(value);
     }
 }

@@ -120,7 +120,9 @@ internal sealed class Parser(Lexer lexer, FormulaScope scope, Symbols allowed)
     {
         if (!next.Is(closing))
         {
-            throw next.Kind == TokenKind.End ? lexer.Error(opening.Start, $"This '{opening.Text}' is never closed.") : Unexpected($"an operator or '{closing}'");
+            throw next.Kind == TokenKind.End
+                ? lexer.Error(opening.Start, $"This '{opening.Text}' is never closed.")
+                : Unexpected($"an operator or '{closing}'");
         }
 
         Take();
@@ -129,7 +131,8 @@ internal sealed class Parser(Lexer lexer, FormulaScope scope, Symbols allowed)
 
     private Expr Number(Token token) => At(token, () => double.Parse(token.Text, NumberStyles.Float, CultureInfo.InvariantCulture));
 
-    private Expr Combine(Expr left, Token sign, Expr right) => At(sign, () => Operators.Apply(sign.Kind == TokenKind.Superscript ? "^" : sign.Text, left, right));
+    private Expr Combine(Expr left, Token sign, Expr right) =>
+        At(sign, () => Operators.Apply(sign.Kind == TokenKind.Superscript ? "^" : sign.Text, left, right));
 
     private Expr Select(Expr value, Token bracket, Expr[] indices) => At(bracket, () => Operators.Index(value, indices));
 

@@ -103,7 +103,10 @@ let private matchesDefinition case calculus point =
     let dynamics = dynamicsOf (Equation.Drift drift + case.Term calculus)
     let expected = definition case calculus point
     allClose 2e-5 $"{calculus} velocity" expected (at point (dynamics.Drift - dynamics.Diffuse score))
-    let asIto = asVector (at point dynamics.ItoDrift) - divergence (expand dynamics.DiffusionMatrix) point / density point
+
+    let asIto =
+        asVector (at point dynamics.ItoDrift) - divergence (expand dynamics.DiffusionMatrix) point / density point
+
     allClose 2e-5 $"{calculus} as an Itô equation" expected (asIto.ToArray())
 
 let private kickCovariance (dynamics: Dynamics) point =
@@ -192,6 +195,32 @@ let tests =
                   close 1e-5 "variance" variance (stationaryVariance dynamics)
                   Expect.stringContains (Seq.exactlyOne dynamics.Notes) word "the note"
               }
+
+          property
+              "the root of a singular matrix survives single precision"
+              1
+              (Gen.arrayOfLength 200 (numbers size))
+              (fun points ->
+                  let column = 2.0 + Expr.Sin(x * Expr.Sum x)
+
+                  let viaRoot =
+                      dynamicsOf (Equation.Diffusion(0.5 * Expr.Outer(column, column), Calculus.Stratonovich))
+
+                  let direct = dynamicsOf (Equation.SharedNoise(column, Calculus.Stratonovich))
+                  let actual = CompiledFunction([| x |], viaRoot.Drift, Precision.Bits32).Evaluate [| points |]
+                  Array.iter2 (fun point -> allClose 1e-2 "drift" (at point direct.Drift)) points actual)
+
+          test "entrywise noise in the largest dimension stays a small expression" {
+              let y = Variables.Position Limits.Dimension
+              let dynamics = Dynamics.Of(Problem(Equation.Noise(1.0 + y * y), Distribution.StandardNormal y.Size, 1.0))
+              Expect.isLessThan (Graph.Order [ dynamics.Drift ]).Count 30 "nodes"
+
+              allClose
+                  1e-12
+                  "drift"
+                  (Array.create y.Size -20.0)
+                  (dynamics.Drift.Evaluate(struct (y, Array.create y.Size 2.0)))
+          }
 
           test "square-root noise has a finite correction at and below zero" {
               let dynamics = dynamicsOf (Equation.Noise(2.0 * Expr.Sqrt(Expr.Max(Expr.Constant 0.0, x))))
