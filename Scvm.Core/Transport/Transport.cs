@@ -54,7 +54,7 @@ public static class Transport
         if (!(chosen >= least && double.IsFinite(chosen)))
         {
             throw new InputException(Invariant(
-                $"Sinkhorn's epsilon must be finite and, for clouds of this size, at least {least:0.0e0}, but it is {chosen}. For 0, use exact Wasserstein-2."));
+                $"Sinkhorn's epsilon must be finite and, for these clouds, at least {least:0.0e0}, but it is {chosen}. For 0, use exact Wasserstein-2."));
         }
 
         EntropicPlan across = EntropicPlan.Between(a, b, chosen, tolerance, maxIterations),
