@@ -15,8 +15,7 @@ internal sealed record Elementwise(string Name, Func<double[], double> Scalar, F
     public static readonly Elementwise Multiply = new("multiply", x => x[0] * x[1], x => x[0] * x[1], (y, x, i, d) => x[1 - i] * d);
     public static readonly Elementwise Divide = new("divide", x => x[0] / x[1], x => x[0] / x[1], (y, x, i, d) => i == 0 ? d / x[1] : -(y / x[1]) * d);
     public static readonly Elementwise Negate = new("negate", x => -x[0], x => -x[0], (y, x, i, d) => -d);
-    public static readonly Elementwise Power = new(
-        "power", x => Math.Pow(x[0], x[1]), null, (y, x, i, d) => (i == 0 ? x[1] * Expr.Pow(x[0], x[1] - 1) : y * Expr.Log(x[0])) * d);
+    public static readonly Elementwise Power = new("power", x => Math.Pow(x[0], x[1]), null, (y, x, i, d) => PowerSlope(y, x[0], x[1], i) * d);
 
     public static readonly Elementwise Exp = Unary("exp", Math.Exp, Lanes.Exp, (y, x) => y);
     public static readonly Elementwise Log = Unary("log", Math.Log, x => x.Call("Log"), (y, x) => 1 / x);
@@ -28,9 +27,12 @@ internal sealed record Elementwise(string Name, Func<double[], double> Scalar, F
     public static readonly Elementwise Asinh = Unary("asinh", Math.Asinh, Lanes.Asinh, (y, x) => 1 / Expr.Sqrt(1 + x * x));
     public static readonly Elementwise Erf = Unary("erf", SpecialFunctions.Erf, null, (y, x) => 2 / Math.Sqrt(Math.PI) * Expr.Exp(-(x * x)));
     public static readonly Elementwise Erfc = Unary("erfc", SpecialFunctions.Erfc, null, (y, x) => -2 / Math.Sqrt(Math.PI) * Expr.Exp(-(x * x)));
-    public static readonly Elementwise Sigmoid = Unary("sigmoid", x => 1 / (1 + Math.Exp(-x)), Lanes.Sigmoid, (y, x) => y * (1 - y));
+    public static readonly Elementwise Sigmoid = Unary("sigmoid", x => 1 / (1 + Math.Exp(-x)), x => Lanes.Sigmoid(x, 87), (y, x) => y * (1 - y));
     public static readonly Elementwise Softplus = Unary(
         "softplus", x => Math.Max(x, 0) + SpecialFunctions.Log1p(Math.Exp(-Math.Abs(x))), Lanes.Softplus, (y, x) => Expr.Sigmoid(x));
+
+    /// <summary>The sigmoid inside a network. In single precision it stops falling at 1e-13, since subnormal products are slow.</summary>
+    public static readonly Elementwise Gate = Unary("gate", x => 1 / (1 + Math.Exp(-x)), x => Lanes.Sigmoid(x, 30), (y, x) => y * (1 - y));
 
     /// <summary>x·sigmoid(x). The second argument is that sigmoid, so that the value and the slope share it.</summary>
     public static readonly Elementwise Silu = new("silu", x => x[0] * x[1], x => x[0] * x[1], (y, x, i, d) => i == 0 ? (x[1] + y * (1 - x[1])) * d : null);
@@ -49,8 +51,8 @@ internal sealed record Elementwise(string Name, Func<double[], double> Scalar, F
 
     public static IReadOnlyList<Elementwise> All { get; } =
     [
-        Copy, Add, Subtract, Multiply, Divide, Negate, Power, Exp, Log, Sqrt, Sin, Cos, Tanh, Sinh, Asinh, Erf, Erfc, Sigmoid, Softplus, Silu,
-        Root, Abs, Min, Max, Floor, Select,
+        Copy, Add, Subtract, Multiply, Divide, Negate, Power, Exp, Log, Sqrt, Sin, Cos, Tanh, Sinh, Asinh, Erf, Erfc, Sigmoid, Softplus, Gate,
+        Silu, Root, Abs, Min, Max, Floor, Select,
     ];
 
     /// <summary>Whether the function has a kink or a jump.</summary>
@@ -59,8 +61,9 @@ internal sealed record Elementwise(string Name, Func<double[], double> Scalar, F
     public Expr Of(params Expr[] args)
     {
         var widest = args.MaxBy(arg => arg.Size)!;
+        string verb = Name is "add" or "subtract" or "multiply" or "divide" ? Name : "combine";
         return args.FirstOrDefault(arg => arg.Size > 1 && (arg.Rows, arg.Columns) != (widest.Rows, widest.Columns)) is { } odd
-            ? throw new InputException($"Cannot {(this == Add || this == Subtract || this == Multiply || this == Divide ? Name : "combine")} {widest.ShapeText} and {odd.ShapeText} entry by entry.")
+            ? throw new InputException($"Cannot {verb} {widest.ShapeText} and {odd.ShapeText} entry by entry.")
             : Expr.Make(this, args, widest.Rows, widest.Columns);
     }
 
@@ -109,6 +112,8 @@ internal sealed record Elementwise(string Name, Func<double[], double> Scalar, F
             "multiply" when Is(0, 0) || Is(1, 0) => 0,
             "multiply" when Is(0, 1) => args[1],
             "multiply" or "divide" when Is(1, 1) => args[0],
+            "multiply" when args[0] == args[1] && args[0].Op == Root => args[0].Args[0],
+            "multiply" when args[0] == args[1] && args[0].Op == Abs => args[0].Args[0] * args[0].Args[0],
             "divide" when Is(0, 0) => 0,
             "negate" when args[0].Op == Negate => args[0].Args[0],
             "select" when args[1] == args[2] => args[1],
@@ -120,6 +125,15 @@ internal sealed record Elementwise(string Name, Func<double[], double> Scalar, F
 
     private static Elementwise Unary(string name, Func<double, double> scalar, Func<Lanes, Lanes>? vector, Func<Expr, Expr, Expr> slope) =>
         new(name, x => scalar(x[0]), vector is null ? null : x => vector(x[0]), (y, x, i, d) => slope(y, x[0]) * d);
+
+    // Where the plain formulas give 0·∞ at a base of 0, a base of 1 gives their limit.
+    private static Expr PowerSlope(Expr power, Expr x, Expr exponent, int index)
+    {
+        Expr Nonzero(Expr size) => x + Expr.IfPositive(size, 0, 1);
+        return index == 1 ? power * Expr.Log(Nonzero(Expr.Abs(x)))
+            : exponent.Values?.Contains(0) == false ? exponent * Expr.Pow(x, exponent - 1)
+            : exponent * Expr.Pow(Nonzero(Expr.Abs(x) + Expr.Abs(exponent)), exponent - 1);
+    }
 
     // A selection rather than a product with 0 or 1, so that an infinite slope in the other branch stays out.
     private static Expr Branch(Expr test, int side, Expr differential) =>

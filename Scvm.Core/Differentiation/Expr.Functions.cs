@@ -56,8 +56,6 @@ public sealed partial class Expr
         _ when !double.IsInteger(exponent) || Math.Abs(exponent) > LargestUnrolledPower => Elementwise.Power.Of(x, exponent),
         < 0 => 1 / Pow(x, -exponent),
         _ when double.IsOddInteger(exponent) => x * Pow(x, exponent - 1),
-        _ when x.Op == Elementwise.Root => Pow(x.Args[0], exponent / 2),
-        _ when x.Op == Elementwise.Abs => Pow(x.Args[0], exponent),
         _ => Pow(x * x, exponent / 2),
     };
 
@@ -114,7 +112,7 @@ public sealed partial class Expr
 
     internal static Expr Asinh(Expr x) => Elementwise.Asinh.Of(x);
 
-    internal static Expr Silu(Expr x) => Elementwise.Silu.Of(x, Sigmoid(x));
+    internal static Expr Silu(Expr x) => Elementwise.Silu.Of(x, Elementwise.Gate.Of(x));
 
     internal static Expr Floor(Expr x) => Elementwise.Floor.Of(x);
 

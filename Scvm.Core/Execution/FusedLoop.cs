@@ -107,7 +107,7 @@ internal sealed unsafe class FusedLoop
     /// <summary>spaces[space] + byteOffsets[index].</summary>
     private static LocalBuilder Address(Routine routine, Space space, int index)
     {
-        foreach (var (argument, offset, load) in new[] { (OpCodes.Ldarg_1, (int)space * sizeof(nint), OpCodes.Ldind_I), (OpCodes.Ldarg_2, index * sizeof(int), OpCodes.Ldind_I4) })
+        void Read(OpCode argument, int offset, OpCode load)
         {
             routine.IL.Emit(argument);
             routine.IL.Emit(OpCodes.Ldc_I4, offset);
@@ -115,6 +115,8 @@ internal sealed unsafe class FusedLoop
             routine.IL.Emit(load);
         }
 
+        Read(OpCodes.Ldarg_1, (int)space * sizeof(nint), OpCodes.Ldind_I);
+        Read(OpCodes.Ldarg_2, index * sizeof(int), OpCodes.Ldind_I4);
         routine.IL.Emit(OpCodes.Add);
         return routine.Keep();
     }

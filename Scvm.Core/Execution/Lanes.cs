@@ -53,21 +53,17 @@ internal sealed class Lanes(ILGenerator il, VectorUnit unit, LocalBuilder local)
         return x.Call("GreaterThan", high).Choose(x.Of(double.PositiveInfinity), low.Call("GreaterThan", x).Choose(x.Of(0), value));
     }
 
-    // The bound keeps products of a few sigmoids clear of the subnormal range; it costs an absolute error under 1e-13.
-    public static Lanes Sigmoid(Lanes x) => x.Of(1) / (x.Of(1) + (x.IsSingle ? BoundedExp((-x).Within(x.Of(-30), x.Of(30))) : Exp(-x)));
+    /// <summary>In single precision the result stops falling at exp(−<paramref name="reach"/>).</summary>
+    public static Lanes Sigmoid(Lanes x, double reach) => x.Of(1) / (x.Of(1) + (x.IsSingle ? BoundedExp((-x).Within(x.Of(-30), x.Of(reach))) : Exp(-x)));
 
-    public static Lanes Tanh(Lanes x)
-    {
-        var square = x * x;
-        var series = x * square.Polynomial(1, -1.0 / 3, 2.0 / 15, -17.0 / 315, 62.0 / 2835);
-        return (square - x.Of(x.IsSingle ? 0.06 : 0.001)).IfPositive(x.Of(2) * Sigmoid(x + x) - x.Of(1), series);
-    }
+    public static Lanes Tanh(Lanes x) => OddNearZero(x, x.Of(2) * Sigmoid(x + x, 30) - x.Of(1), [1, -1.0 / 3, 2.0 / 15, -17.0 / 315, 62.0 / 2835]);
 
     public static Lanes Asinh(Lanes x)
     {
+        // The minimum takes over where the square overflows.
         var size = x.Call("Abs");
-        var value = (size + (x * x + x.Of(1)).Call("Sqrt")).Call("Log");
-        return x.IfPositive(value, -value);
+        var value = (size + (x * x + x.Of(1)).Call("Sqrt").Call("Min", size + x.Of(1))).Call("Log");
+        return OddNearZero(x, x.IfPositive(value, -value), [1, -1.0 / 6, 3.0 / 40, -5.0 / 112, 35.0 / 1152]);
     }
 
     public static Lanes Softplus(Lanes x)
@@ -117,6 +113,13 @@ internal sealed class Lanes(ILGenerator il, VectorUnit unit, LocalBuilder local)
         const double LogTwoHead = 0.693359375;
         var r = n.MultiplyAdd(x.Of(LogTwoHead - Math.Log(2)), n.MultiplyAdd(x.Of(-LogTwoHead), x));
         return r.Polynomial(1, 1, 1.0 / 2, 1.0 / 6, 1.0 / 24, 1.0 / 120, 1.0 / 720) * shifted.ShiftLeft(23);
+    }
+
+    /// <summary>An odd function: its Taylor series near 0, where the <paramref name="formula"/> loses digits to cancellation.</summary>
+    private static Lanes OddNearZero(Lanes x, Lanes formula, double[] series)
+    {
+        var square = x * x;
+        return (square - x.Of(x.IsSingle ? 0.06 : 0.001)).IfPositive(formula, x * square.Polynomial(series));
     }
 
     private Lanes Choose(Lanes then, Lanes otherwise) => Call("ConditionalSelect", then, otherwise);

@@ -16,7 +16,8 @@ internal sealed record SumSplit(Summand[] PerPoint, Expr[] Totals, Summand[] Per
         var needed = Graph.Order([.. signature.Outputs, .. innermost]).ToHashSet();
         bool Passes(Expr node) => IsLinear(node, varying) && !needed.Contains(node);
 
-        var terms = Summand.EndToEnd(signature.Sums).SelectMany(sum => Terms(sum, Passes)).ToLookup(term => varying.Contains(term.Value) && !Passes(term.Value));
+        var terms = Summand.EndToEnd(signature.Sums).SelectMany(sum => Terms(sum, Passes))
+            .ToLookup(term => varying.Contains(term.Value) && !Passes(term.Value));
         var indirect = terms[false].Select(term => term.Value).ToList();
         var ends = Ends(indirect, Passes).Where(varying.Contains).ToList();
         var totals = ends.ToDictionary(end => end, end => Expr.Fresh(end.Rows, end.Columns));
@@ -30,7 +31,8 @@ internal sealed record SumSplit(Summand[] PerPoint, Expr[] Totals, Summand[] Per
             totals[node] = Expr.Make(node.Op, [.. args], node.Rows, node.Columns);
         }
 
-        return new([.. terms[true], .. Summand.EndToEnd(ends, byGroup: true)], variables, [.. terms[false].Select(term => term with { Value = Total(term.Value) })]);
+        var perGroup = terms[false].Select(term => term with { Value = Total(term.Value) });
+        return new([.. terms[true], .. Summand.EndToEnd(ends, byGroup: true)], variables, [.. perGroup]);
     }
 
     /// <summary>The terms that add up to a summand, looking through the additions that <paramref name="opens"/> accepts.</summary>
@@ -51,7 +53,8 @@ internal sealed record SumSplit(Summand[] PerPoint, Expr[] Totals, Summand[] Per
         }
     }
 
-    private static IEnumerable<Expr> Ends(IEnumerable<Expr> roots, Func<Expr, bool> passes) => Graph.Order(roots, node => !passes(node)).Where(node => !passes(node));
+    private static IEnumerable<Expr> Ends(IEnumerable<Expr> roots, Func<Expr, bool> passes) =>
+        Graph.Order(roots, node => !passes(node)).Where(node => !passes(node));
 
     private static bool IsScaling(Expr node) => node.Op is Product || node.Op == Elementwise.Multiply || node.Op == Elementwise.Divide;
 

@@ -54,7 +54,8 @@ internal sealed class TileProgram<T>
         }
 
         // Each sum is taken as soon as it can be, while its operands are in cache.
-        var sumsByOperand = waiting.SelectMany((entry, i) => entry.Reads.Select(read => (Schedule.Storage(read), i))).ToLookup(pair => pair.Item1, pair => pair.i);
+        var sumsByOperand = waiting.SelectMany((entry, i) => entry.Reads.Select(read => (Schedule.Storage(read), i)))
+            .ToLookup(pair => pair.Item1, pair => pair.i);
         var taken = new HashSet<int>();
         void TakeSums(IEnumerable<int> candidates)
         {

@@ -75,12 +75,14 @@ internal static class Workers
 
     private sealed class Job(int count, Action<int> body, int helpers)
     {
-        private int next, finished;
+        private readonly Lock failing = new();
+        private int next, finished, firstFailed = int.MaxValue;
 
         public int Helpers => helpers;
 
-        public bool IsDone => Volatile.Read(ref finished) == count;
+        public bool IsDone => Volatile.Read(ref finished) >= count;
 
+        /// <summary>That of the first item to fail in the order of the loop, as on one thread. Later items are skipped.</summary>
         public ExceptionDispatchInfo? Failure { get; private set; }
 
         /// <summary>Takes items until none is left, and tells whether there was any.</summary>
@@ -91,11 +93,17 @@ internal static class Workers
             {
                 try
                 {
-                    body(item);
+                    if (item < Volatile.Read(ref firstFailed))
+                    {
+                        body(item);
+                    }
                 }
                 catch (Exception failure)
                 {
-                    Failure ??= ExceptionDispatchInfo.Capture(failure);
+                    lock (failing)
+                    {
+                        (firstFailed, Failure) = item < firstFailed ? (item, ExceptionDispatchInfo.Capture(failure)) : (firstFailed, Failure);
+                    }
                 }
 
                 Interlocked.Increment(ref finished);

@@ -28,6 +28,7 @@ internal sealed record AdaptiveIntegrator(double Tolerance)
     /// <summary>The state at each of <paramref name="times"/>, which lead away from <paramref name="from"/> in order, in either direction.</summary>
     public double[][] Solve(Field field, double from, double[] start, IReadOnlyList<double> times)
     {
+        Validate(from, times);
         var (method, n, results) = (Tableau.DormandPrince, start.Length, new List<double[]>());
         var buffers = Enumerable.Range(0, method.Stages.Length + 3).Select(_ => ArrayPool<double>.Shared.Rent(n)).ToArray();
         var (slopes, state, next, error) = (buffers[3..], buffers[0], buffers[1], buffers[2]);
@@ -57,7 +58,9 @@ internal sealed record AdaptiveIntegrator(double Tolerance)
             {
                 Array.Copy(state, next, n);
                 Combine(method.Stages[stage], step, next.AsSpan(0, n));
-                field(time + method.Stages[stage].Sum() * step, next, slopes[stage]);
+
+                // Rounding must not carry a stage past the end, where the field may be undefined.
+                field(Math.Clamp(time + method.Stages[stage].Sum() * step, Math.Min(from, end), Math.Max(from, end)), next, slopes[stage]);
             }
 
             Array.Clear(error, 0, n);
@@ -85,15 +88,35 @@ internal sealed record AdaptiveIntegrator(double Tolerance)
     private static double[] Interpolant(double s) =>
     [
         .. Tableau.DormandPrince.Weights.Select((weight, i) =>
-            s * s * (3 - 2 * s) * weight + s * (1 - s) * (i == 0 ? 1 - s : i == DenseWeights.Length - 1 ? -s : 0) + s * s * (1 - s) * (1 - s) * DenseWeights[i]),
+            s * s * (3 - 2 * s) * weight + s * (1 - s) * (i == 0 ? 1 - s : i == DenseWeights.Length - 1 ? -s : 0)
+            + s * s * (1 - s) * (1 - s) * DenseWeights[i]),
     ];
+
+    private void Validate(double from, IReadOnlyList<double> times)
+    {
+        if (!(Tolerance > 0))
+        {
+            throw new InputException(FormattableString.Invariant($"The integrator's tolerance must be positive, not {Tolerance}."));
+        }
+
+        for (int i = 0; i < times.Count; i++)
+        {
+            double previous = i == 0 ? from : times[i - 1], advance = times[i] - previous;
+            if (!double.IsFinite(advance) || (times[^1] >= from ? advance < 0 : advance > 0))
+            {
+                throw new InputException(FormattableString.Invariant(
+                    $"Times to integrate to must be finite and lead away from {from} in order, but {times[i]} follows {previous}."));
+            }
+        }
+    }
 
     [MethodImpl(MethodImplOptions.AggressiveOptimization)]
     private double WorstBlock(ReadOnlySpan<double> error, double[] state)
     {
         double worst = 0;
-        for (int first = 0, size = Math.Min(Block, error.Length); first < error.Length; first += size)
+        for (int first = 0, size; first < error.Length; first += size)
         {
+            size = Math.Min(Block, error.Length - first);
             double sum = 0;
             for (int i = first; i < first + size; i++)
             {

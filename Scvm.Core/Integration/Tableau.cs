@@ -20,7 +20,7 @@ internal sealed record Tableau(double[][] Stages, double[] Weights)
         ],
         [35.0 / 384, 0, 500.0 / 1113, 125.0 / 192, -2187.0 / 6784, 11.0 / 84, 0]);
 
-    /// <summary>One step as expressions: the new values of <paramref name="state"/>, whose slopes in terms of it and the time are <paramref name="rates"/>.</summary>
+    /// <summary>One step as expressions: the new <paramref name="state"/>, whose slopes in terms of it and the time are <paramref name="rates"/>.</summary>
     public Expr[] Step(IReadOnlyList<Expr> rates, Expr time, IReadOnlyList<Expr> state, Expr step)
     {
         var slopes = new List<Expr[]>();
