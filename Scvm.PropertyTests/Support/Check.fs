@@ -38,3 +38,13 @@ let refuses (fragments: string list) (action: unit -> 'T) =
     match message with
     | None -> failtest $"expected a refusal that mentions %A{fragments}"
     | Some text -> fragments |> List.iter (fun fragment -> Expect.stringContains text fragment "the refusal")
+
+/// Like `allClose`, but relative to the largest expected entry: rounding errors spread from large entries to small.
+let closeInNorm tolerance (what: string) (expected: float[]) (actual: float[]) =
+    let scale = expected |> Array.fold (fun largest value -> max largest (abs value)) 1.0
+    Expect.isLessThan scale infinity $"{what}: the expected values are finite"
+    let scaled = Array.map (fun value -> value / scale)
+    allClose tolerance $"{what}, in units of {scale:G3}" (scaled expected) (scaled actual)
+
+/// A control: fails unless the check, given something wrong on purpose, fails.
+let catches (what: string) (check: unit -> unit) = Expect.throwsT<AssertException> check $"{what} went unnoticed"
