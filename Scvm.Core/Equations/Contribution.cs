@@ -32,11 +32,13 @@ internal sealed record Contribution(Term Term)
     }
 
     /// <summary>The paper's bump around a keyframe: 1 within 0.5h, falling to 0 at 0.6h, where h is the smallest gap between keyframes.</summary>
-    public static Expr Weight(KeyframeTerm key, Problem problem)
+    public static Expr Weight(KeyframeTerm key, Problem problem) =>
+        Expr.Clamp(6 - Expr.Abs(Variables.Time - key.Time) * (10 / KeyframeGap(problem)), 0, 1);
+
+    public static double KeyframeGap(Problem problem)
     {
         double[] times = [.. problem.Equation.Terms.OfType<KeyframeTerm>().Select(other => other.Time).Append(0).Distinct().Order()];
-        double bandwidth = times.Zip(times.Skip(1), (earlier, later) => later - earlier).Append(problem.Time).Min();
-        return Expr.Clamp(6 - Expr.Abs(Variables.Time - key.Time) * (10 / bandwidth), 0, 1);
+        return times.Zip(times.Skip(1), (earlier, later) => later - earlier).Append(problem.Time).Min();
     }
 
     // A law is wrapped round periodic variables, as the start is. Walls alone leave its score as it is.

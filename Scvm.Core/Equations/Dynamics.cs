@@ -58,6 +58,9 @@ internal sealed class Dynamics
     /// <summary>All keyframes in order of time, with their weights in t. Those by score are already in <see cref="Drift"/> and D.</summary>
     public IReadOnlyList<(Expr Weight, double Time, Distribution Law, Interpolation By)> Keyframes { get; }
 
+    /// <summary>The h of the keyframes' weights.</summary>
+    public double KeyframeGap => Contribution.KeyframeGap(problem);
+
     /// <summary>Whether the velocity depends on the solution other than through D·score.</summary>
     public bool IsMeanField { get; }
 

@@ -1,0 +1,164 @@
+namespace Scvm;
+
+/// <summary>How the variables of an equation follow from a kernel's inputs: one vector per group and one per point.</summary>
+/// <param name="Group">The per-group variable.</param>
+/// <param name="Point">The per-point variable.</param>
+/// <param name="Meanings">The time and the position, and the density and score where they are known, in terms of those two.</param>
+internal sealed record Observer(Expr Group, Expr Point, Dictionary<Expr, Expr> Meanings)
+{
+    /// <summary>Groups are times and points are positions.</summary>
+    public static Observer Plain(int dimension) => new(Variables.Time, Variables.Position(dimension), []);
+}
+
+/// <summary>
+/// Estimates the parts of a velocity that are not a function of one point: expectations, pair interactions, transport towards
+/// keyframes, and delegates. Each group of points stands for the solution at one time.
+/// </summary>
+internal sealed class Forces
+{
+    // The paper moves at twice the displacement, which leaves a third of the way at a key time. At this rate under 1% is left.
+    private const double TransportRate = 10;
+
+    // Sinkhorn's ε as a share of a keyframe's variance.
+    private const double TransportBlur = 0.004;
+
+    private readonly Dynamics dynamics;
+    private readonly Observer observer;
+    private readonly Dictionary<Expr, Expr> meanings;
+    private readonly Expr means;
+    private readonly Kernel? expectations, positions, pairs;
+    private readonly int nesting, mostPartners;
+
+    public Forces(Dynamics dynamics, Observer observer, Precision precision, int mostPartners)
+    {
+        (this.dynamics, this.observer, this.mostPartners, int d) = (dynamics, observer, mostPartners, dynamics.Dimension);
+        var wanted = Graph.Order([dynamics.Drift, dynamics.ItoDrift, dynamics.Diffusion ?? 0, dynamics.General ?? 0]).FindAll(node => node.Op is Expectation);
+        means = Expr.Fresh(Math.Max(1, Kernel.SizeOf(wanted)));
+        meanings = new([.. observer.Meanings, .. Summand.EndToEnd(wanted).Select(part => KeyValuePair.Create(part.Value, means.View(part.Offset, part.Value.Rows, part.Value.Columns)))]);
+        PerGroup = wanted.Count > 0 ? [observer.Group, means] : [observer.Group];
+        if (wanted.Count > 0)
+        {
+            // Each pass settles one more level of expectations inside expectations.
+            nesting = wanted.Max(outer => Graph.Order([outer]).Count(node => node.Op is Expectation));
+            var integrands = Expr.Stack([.. wanted.Select(node => Localise(node.Args[0]))]);
+            expectations = new(new() { PerGroup = PerGroup, PerPoint = [observer.Point], Outputs = [integrands] }, Precision.Bits64);
+        }
+
+        bool hasExtra = dynamics.Interaction is not null || dynamics.Callbacks.Count > 0 || dynamics.Keyframes.Any(key => key.By == Interpolation.Transport);
+        Extra = hasExtra ? Expr.Fresh(d) : Expr.Filled(0, d);
+        PerPoint = hasExtra ? [observer.Point, Extra] : [observer.Point];
+        if (hasExtra)
+        {
+            Expr[] outputs = [Localise(Variables.Position(d)), Localise(Variables.Time)];
+            positions = new(new() { PerGroup = [observer.Group], PerPoint = [observer.Point], Outputs = outputs }, Precision.Bits64);
+        }
+
+        if (dynamics.Interaction is { } interaction)
+        {
+            // The groups of this scan are the partners. A point exerts no force on itself, even under a singular kernel.
+            var (x, partner, sum) = (Expr.Fresh(d), Expr.Fresh(d), Expr.Fresh(d + 1));
+            var term = Expr.Stack(interaction.Substitute(Variables.Difference(d), x - partner), 1);
+            var next = sum + Expr.IfPositive(Expr.Sum(Expr.Abs(x - partner)), term, 0);
+            pairs = new(new() { Shared = [Variables.Time], PerGroup = [partner], PerPoint = [sum, x], Outputs = [next, x] }, precision);
+        }
+    }
+
+    /// <summary>The per-group inputs of a kernel that uses <see cref="Localise"/>.</summary>
+    public Expr[] PerGroup { get; }
+
+    /// <summary>The per-point inputs of a kernel that uses <see cref="Extra"/>.</summary>
+    public Expr[] PerPoint { get; }
+
+    /// <summary>The velocity from interactions, transport and delegates.</summary>
+    public Expr Extra { get; }
+
+    /// <summary>A part of the equation in terms of the kernel's inputs.</summary>
+    public Expr Localise(Expr part) => Graph.Substitute([part], meanings)[0];
+
+    /// <summary>The values of <see cref="PerGroup"/> and <see cref="PerPoint"/> for these points.</summary>
+    public (Groups Groups, double[][] Inputs) Estimate(Groups groups, double[] points, RandomKey key) =>
+        (expectations is null ? groups : WithMeans(groups, points), positions is null ? [points] : [points, ExtraAt(groups, points, key)]);
+
+    private Groups WithMeans(Groups groups, double[] points)
+    {
+        int known = observer.Group.Size, width = known + means.Size;
+        var result = groups with { Rows = new double[groups.Count * width] };
+        var values = new double[groups.Count * groups.Points * means.Size];
+        for (int group = 0; group < groups.Count; group++)
+        {
+            Array.Copy(groups.Rows, group * known, result.Rows, group * width, known);
+        }
+
+        for (int pass = 0; pass < nesting; pass++)
+        {
+            expectations!.Run([], result, [points], [values]);
+            for (int group = 0; group < groups.Count; group++)
+            {
+                var mean = result.Rows.AsSpan(group * width + known, means.Size);
+                mean.Clear();
+                for (int i = group * groups.Points; i < (group + 1) * groups.Points; i++)
+                {
+                    Spans.AddScaled(mean, 1.0 / groups.Points, values.AsSpan(i * means.Size));
+                }
+            }
+        }
+
+        return result;
+    }
+
+    private double[] ExtraAt(Groups groups, double[] points, RandomKey key)
+    {
+        int size = groups.Points * dynamics.Dimension;
+        double[] x = new double[groups.Count * size], times = new double[groups.Count * groups.Points], extra = new double[x.Length];
+        positions!.Run([], groups, [points], [x, times]);
+        Workers.For(groups.Count, group =>
+        {
+            var (time, cloud) = (times[group * groups.Points], x[(group * size)..((group + 1) * size)]);
+            AddInteraction(time, cloud, extra.AsSpan(group * size, size));
+            AddTransport(time, cloud, extra.AsSpan(group * size, size), key.Split(group));
+        });
+
+        // A delegate need not be safe for threads.
+        foreach (var callback in dynamics.Callbacks)
+        {
+            for (int i = 0, d = dynamics.Dimension; i < times.Length; i++)
+            {
+                var drift = callback(times[i], x[(i * d)..((i + 1) * d)]);
+                Spans.AddScaled(extra.AsSpan(i * d, d), 1, drift.Length == d ? drift : throw new InputException($"The drift delegate gave {drift.Length} numbers, not {d}."));
+            }
+        }
+
+        return extra;
+    }
+
+    private void AddInteraction(double time, double[] cloud, Span<double> velocity)
+    {
+        if (pairs is null)
+        {
+            return;
+        }
+
+        int d = dynamics.Dimension, count = cloud.Length / d, partners = Math.Min(count, mostPartners);
+        var sums = new double[count * (d + 1)];
+        pairs.Scan([time], new(partners, count, cloud), [sums, cloud], [sums, null], [partners - 1]);
+        for (int i = 0; i < count; i++)
+        {
+            Spans.AddScaled(velocity.Slice(i * d, d), 1 / Math.Max(1, sums[i * (d + 1) + d]), sums.AsSpan(i * (d + 1)));
+        }
+    }
+
+    private void AddTransport(double time, double[] cloud, Span<double> velocity, RandomKey key)
+    {
+        foreach (var (weight, _, law, _) in dynamics.Keyframes.Where(keyframe => keyframe.By == Interpolation.Transport))
+        {
+            if (weight.Evaluate((Variables.Time, [time])) is [> 0 and var share])
+            {
+                double[] target = new double[cloud.Length], displacement = new double[cloud.Length];
+                law.Draw(target, key);
+                double variance = law.Covariance.Select((row, i) => row[i]).Sum();
+                Sinkhorn.Displacement(cloud, target, dynamics.Dimension, TransportBlur * variance, displacement);
+                Spans.AddScaled(velocity, share * TransportRate / dynamics.KeyframeGap, displacement);
+            }
+        }
+    }
+}

@@ -1,0 +1,93 @@
+using System.Buffers;
+
+namespace Scvm;
+
+/// <summary>The paper's NODE: the velocity is a network, and particles follow it by numerical integration.</summary>
+internal sealed record OdeFlow(IReadOnlyList<Expr> Weights, Expr Velocity) : Flow(Weights, Velocity)
+{
+    public override ITracer Forward(Particle particle, Tracing tracing) =>
+        tracing.Tolerance is null ? new Stepped(this, particle, tracing) : new Adaptive(this, particle, tracing);
+
+    public override IRetracer Backward(Particle particle, Tracing tracing) => new Adaptive(this, particle, tracing);
+
+    /// <summary>
+    /// How a particle changes: d log p = −∇·u and d score = −(∇u)ᵀ score − ∇(∇·u). Both are linear in the divergence,
+    /// so a probe leaves them unbiased.
+    /// </summary>
+    public Expr Rate(Particle particle, Expr? probe)
+    {
+        Expr Divergence() => probe is null ? Derivative.Div(Velocity, Local) : Derivative.ProbedDiv(Velocity, Local, probe);
+        return particle.Of(Velocity, () => -Derivative.Grad(Expr.Dot(Velocity, particle.Score) + Divergence(), Local), () => -Divergence())
+            .Substitute(Local, particle.Position);
+    }
+
+    private static Expr[] ProbesFor(Particle particle, Tracing tracing) =>
+        tracing.Divergence == Divergence.Probes && (particle.HasScore || particle.HasDensity) ? [Expr.Fresh(particle.Dimension)] : [];
+
+    /// <summary>Classic Runge-Kutta steps, compiled as one kernel, with a fresh probe for each step.</summary>
+    private sealed class Stepped : ITracer
+    {
+        private readonly Kernel kernel;
+        private readonly int size, probeSize;
+
+        public Stepped(OdeFlow flow, Particle particle, Tracing tracing)
+        {
+            var (step, probes) = (Expr.Fresh(1), ProbesFor(particle, tracing));
+            var next = Tableau.Classic.Step([flow.Rate(particle, probes.FirstOrDefault())], Clock.Phase, [particle.Variable], step);
+            kernel = new(new() { Shared = flow.Weights, PerGroup = [Clock.Phase, step], PerPoint = [particle.Variable, .. probes], Outputs = next }, tracing.Precision);
+            (size, probeSize) = (particle.Size, Kernel.SizeOf(probes));
+        }
+
+        public void Trace(double[] weights, double[] starts, double[] phases, double[] paths, int substeps, RandomKey key)
+        {
+            var steps = new Groups(phases.Length * substeps, starts.Length / size, new double[2 * phases.Length * substeps]);
+            var kept = new int[phases.Length];
+            for (int k = 0; k < steps.Count; k++)
+            {
+                var (interval, part) = Math.DivRem(k, substeps);
+                double from = interval == 0 ? 0 : phases[interval - 1], step = (phases[interval] - from) / substeps;
+                (steps.Rows[2 * k], steps.Rows[2 * k + 1], kept[interval]) = (from + part * step, step, k);
+            }
+
+            var probes = ArrayPool<double>.Shared.Rent(steps.Count * steps.Points * probeSize);
+            key.Open().FillSigns(probes.AsSpan(0, steps.Count * steps.Points * probeSize));
+            kernel.Scan(weights, steps, probeSize > 0 ? [starts, probes] : [starts], [paths], kept);
+            ArrayPool<double>.Shared.Return(probes);
+        }
+    }
+
+    /// <summary>Adaptive steps that the worst particle sets, with one probe for each particle's whole path.</summary>
+    private sealed class Adaptive : ITracer, IRetracer
+    {
+        private readonly Kernel kernel;
+        private readonly AdaptiveIntegrator integrator;
+        private readonly int size, probeSize;
+
+        public Adaptive(OdeFlow flow, Particle particle, Tracing tracing)
+        {
+            var probes = ProbesFor(particle, tracing);
+            var rate = flow.Rate(particle, probes.FirstOrDefault());
+            kernel = new(new() { Shared = flow.Weights, PerGroup = [Clock.Phase], PerPoint = [particle.Variable, .. probes], Outputs = [rate] }, tracing.Precision);
+            (size, probeSize, integrator) = (particle.Size, Kernel.SizeOf(probes), new(tracing.Tolerance!.Value) { Block = particle.Size });
+        }
+
+        public void Trace(double[] weights, double[] starts, double[] phases, double[] paths, int substeps, RandomKey key)
+        {
+            foreach (var (index, state) in Solve(weights, starts, 0, phases, key).Index())
+            {
+                state.CopyTo(paths, index * starts.Length);
+            }
+        }
+
+        public double[] Retrace(double[] weights, double[] particles, double phase) => Solve(weights, particles, phase, [0], default)[0];
+
+        private double[][] Solve(double[] weights, double[] particles, double from, double[] phases, RandomKey key)
+        {
+            int count = particles.Length / size;
+            var probes = new double[count * probeSize];
+            key.Open().FillSigns(probes);
+            return integrator.Solve(
+                (phase, state, slope) => kernel.Run(weights, Groups.One(count, phase), probeSize > 0 ? [state, probes] : [state], [slope]), from, particles, phases);
+        }
+    }
+}

@@ -1,0 +1,166 @@
+using System.Runtime.CompilerServices;
+
+namespace Scvm;
+
+/// <summary>
+/// Finds a frame for a nonlinear equation by simulating a cloud of particles roughly and smoothing its moments.
+/// The frame only sets the coordinates, so the simulation's errors do not reach the solution.
+/// </summary>
+internal sealed class Scout
+{
+    private const int Intervals = 128, MostSubsteps = 24, Partners = 64;
+
+    // The share of a coordinate's relaxation time that one step may take.
+    private const double Stride = 0.25;
+
+    private readonly Problem problem;
+    private readonly Boundary[] domain;
+    private readonly Forces forces;
+    private readonly Kernel motion;
+    private readonly int d, count;
+    private readonly double[] cloud, signs, centre;
+
+    public Scout(Problem problem, Dynamics dynamics, Distribution start)
+    {
+        (this.problem, domain, d, centre) = (problem, [.. problem.Domain], problem.Dimension, [.. start.Mean]);
+        count = Math.Clamp(32768 / d, Math.Max(2048, 4 * d), 4096);
+        (cloud, signs) = (new double[count * d], new double[count * Math.Max(1, dynamics.NoiseCount)]);
+        start.Draw(cloud, new RandomKey(0));
+        forces = new(dynamics, Observer.Plain(d), Precision.Bits64, Partners);
+        var noise = Expr.Fresh(signs.Length / count);
+        Expr[] outputs = [forces.Localise(dynamics.ItoDrift) + forces.Extra, forces.Localise(dynamics.Kick(noise))];
+        motion = new(new() { PerGroup = forces.PerGroup, PerPoint = [.. forces.PerPoint, noise], Outputs = outputs }, Precision.Bits64);
+    }
+
+    /// <summary>The fastest rate at which the drift changes along a coordinate, where the cloud now is.</summary>
+    public double Stiffness(double time) => Rates(time).Max();
+
+    public Frame Follow(Clock clock, CancellationToken cancellation)
+    {
+        double[] times = [.. Series.Nodes(Intervals).Select(clock.TimeAt)];
+        List<(double[] Mean, double[][] Covariance)> path = [Moments()];
+        var stream = new RandomKey(0).Split("scout").Open();
+        for (int i = 0; i < Intervals; i++)
+        {
+            // Stiffness can grow without bound within an interval, so it is measured at every step.
+            for (double time = times[i], span = times[i + 1] - time; times[i + 1] - time > 1e-9 * span;)
+            {
+                cancellation.ThrowIfCancellationRequested();
+                var rates = Rates(time);
+                double step = Math.Min(times[i + 1] - time, Math.Clamp(Stride / rates.Max(), span / MostSubsteps, span));
+                stream.FillSigns(signs);
+                Advance(time, step, [.. rates.Select(rate => Math.Min(step, Stride / rate))]);
+                time += step;
+                RequireBounded(time, path[0].Covariance);
+            }
+
+            path.Add(Moments());
+        }
+
+        return Smoothed(clock, path);
+    }
+
+    private Frame Smoothed(Clock clock, List<(double[] Mean, double[][] Covariance)> path)
+    {
+        // A floor keeps the frame invertible where the cloud collapses to rounding error.
+        double[][] logDeviations = [.. path.Select(at => at.Covariance.Select((row, i) => Math.Log(Math.Max(row[i], 1e-24 * path[0].Covariance[i][i])) / 2).ToArray())];
+        double[] typical = [.. Enumerable.Range(0, d).Select(i => Math.Exp(logDeviations.Average(row => row[i])))];
+        double noise = Tune.Get("smooth", 1) / Math.Sqrt(count);
+        var shapes = domain.All(range => range == Boundary.Free) && d > 1
+            ? path.Select(at => Covariances.Root([.. at.Covariance.Select((row, i) => row.Select((value, j) => i == j ? value * 1.0001 + 1e-300 : value).ToArray())]).NormalizeRows(2)).ToList()
+            : [];
+
+        // Correlations are estimated with noise that the flow would have to undo, so only strong ones enter the frame.
+        bool isCorrelated = shapes.Exists(shape => shape.Diagonal().Minimum() < Tune.Get("corr", 0.15));
+        return Frame.Of(
+            clock,
+            Series.Through([.. path.Select(at => at.Mean)], noise, typical),
+            Series.Through(logDeviations, noise),
+            isCorrelated ? Series.Through([.. shapes.Select(shape => shape.ToRowMajorArray())], noise * shapes.Min(shape => shape.Diagonal().Minimum())) : null);
+    }
+
+    private (double[] Drift, double[] Kick) MotionAt(double time, double[] points)
+    {
+        var (groups, inputs) = forces.Estimate(Groups.One(count, time), points, new RandomKey(0));
+        double[] drift = new double[points.Length], kick = new double[points.Length];
+        motion.Run([], groups, [.. inputs, signs], [drift, kick]);
+        return (drift, kick);
+    }
+
+    /// <summary>For each coordinate, the change of its drift per displacement, when each point moves a little towards the next one.</summary>
+    [MethodImpl(MethodImplOptions.AggressiveOptimization)]
+    private double[] Rates(double time)
+    {
+        double[] moved = new double[cloud.Length], changes = new double[d], shifts = new double[d];
+        for (int k = 0; k < cloud.Length; k++)
+        {
+            moved[k] = cloud[k] + 0.05 * (cloud[k + d < cloud.Length ? k + d : k % d] - cloud[k]);
+        }
+
+        var (here, there) = (MotionAt(time, cloud).Drift, MotionAt(time, moved).Drift);
+        for (int k = 0, i = 0; k < cloud.Length; k++, i = i + 1 == d ? 0 : i + 1)
+        {
+            changes[i] += (there[k] - here[k]) * (there[k] - here[k]);
+            shifts[i] += (moved[k] - cloud[k]) * (moved[k] - cloud[k]);
+        }
+
+        return [.. changes.Zip(shifts, (change, shift) => shift > 0 ? Math.Sqrt(change / shift) : 0)];
+    }
+
+    /// <summary>Heun's step. A coordinate too stiff for the step is slowed to its own, which keeps it stable and near its equilibrium.</summary>
+    [MethodImpl(MethodImplOptions.AggressiveOptimization)]
+    private void Advance(double time, double step, double[] steps)
+    {
+        var (drift, kick) = MotionAt(time, cloud);
+        double[] trial = new double[cloud.Length], roots = [.. steps.Select(Math.Sqrt)];
+        for (int k = 0, i = 0; k < cloud.Length; k++, i = i + 1 == d ? 0 : i + 1)
+        {
+            cloud[k] += steps[i] * drift[k] + roots[i] * kick[k];
+            trial[k] = domain[i].Fold(cloud[k]);
+        }
+
+        var later = MotionAt(time + step, trial).Drift;
+        for (int k = 0, i = 0; k < cloud.Length; k++, i = i + 1 == d ? 0 : i + 1)
+        {
+            // A correction larger than the step that it corrects comes from a point in a stiff spot, and is cut short.
+            double limit = Math.Abs(steps[i] * drift[k]) + Math.Abs(roots[i] * kick[k]);
+            cloud[k] = domain[i].Fold(cloud[k] + Math.Max(-limit, Math.Min(limit, steps[i] * (later[k] - drift[k]) / 2)));
+        }
+    }
+
+    private void RequireBounded(double time, double[][] firstCovariance)
+    {
+        double[] limits = [.. firstCovariance.Select((row, i) => 1e30 * Math.Max(1, Math.Sqrt(row[i])))];
+        for (int k = 0; k < cloud.Length; k++)
+        {
+            if (!(Math.Abs(cloud[k]) < limits[k % d]))
+            {
+                throw new NumericalException(double.IsNaN(cloud[k])
+                    ? FormattableString.Invariant($"The drift or the noise is not a number where the mass has moved by t = {time:G3}. If a variable must stay in a range, give it a domain.")
+                    : FormattableString.Invariant($"The solution explodes: {problem.Names[k % d]} runs off to infinity before t = {time:G3}. Check the drift's sign and growth, or shorten the time."));
+            }
+        }
+    }
+
+    /// <summary>On a circle the centre moves to the circular mean as far as the cloud has one, and distances go the short way round.</summary>
+    private (double[] Mean, double[][] Covariance) Moments()
+    {
+        double[] points = [.. cloud];
+        int[] circles = [.. Enumerable.Range(0, d).Where(i => domain[i].IsPeriodic)];
+        foreach (int i in circles)
+        {
+            double turn = 2 * Math.PI / domain[i].Length;
+            double[] angles = [.. Enumerable.Range(0, count).Select(k => turn * (cloud[k * d + i] - centre[i]))];
+            double sine = angles.Average(Math.Sin), cosine = angles.Average(Math.Cos);
+            centre[i] += Math.Atan2(sine, cosine) / turn * Math.Pow(sine * sine + cosine * cosine, 2);
+            for (int k = i; k < points.Length; k += d)
+            {
+                points[k] = centre[i] + Math.IEEERemainder(cloud[k] - centre[i], domain[i].Length);
+            }
+        }
+
+        var (mean, covariance) = new WeightedPoints(points, d).Moments();
+        Array.ForEach(circles, i => mean[i] = centre[i]);
+        return (mean, covariance);
+    }
+}

@@ -1,0 +1,81 @@
+namespace Scvm;
+
+/// <summary>Measures a flow's residual on fresh paths, with the exact score and an accurate integrator.</summary>
+internal sealed class Assessor
+{
+    private const int Phases = 48;
+    private readonly Model model;
+    private readonly Particle particle;
+    private readonly CompiledFunction launch;
+    private readonly ITracer tracer;
+    private readonly Forces forces;
+    private readonly Kernel measure;
+    private readonly bool mayBound;
+    private readonly int count;
+
+    public Assessor(Problem problem, Dynamics dynamics, Model model, Precision precision)
+    {
+        var (d, frame) = (problem.Dimension, model.Frame);
+        (this.model, count) = (model, d <= 16 ? 1024 : 256);
+        particle = new(d, HasScore: (dynamics.Diffusion ?? dynamics.General) is not null, HasDensity: dynamics.NeedsDensity);
+        launch = new([Variables.Position(d)], model.Launched(particle));
+        tracer = model.Flow.Forward(particle, new(precision, Divergence.Exact, 1e-4));
+
+        // δ = v − f. Each measure is per unit of phase.
+        var residual = new Residual(problem, dynamics, model, particle, precision);
+        var (pace, gap) = (frame.Clock.Pace, frame.Stretch(residual.Whole) / frame.Clock.Pace);
+        (forces, mayBound) = (residual.Forces, dynamics is { IsMeanField: false, Diffusion: not null });
+        var diffusion = forces.Localise(dynamics.Diffusion ?? 1);
+        var inverse = diffusion.Columns == 1 ? 1 / diffusion : Expr.Inverse((diffusion + Expr.Transpose(diffusion)) / 2);
+        var measures = Expr.Stack(
+            pace * Expr.Dot(gap, CompactMatrix.Times(inverse, gap)) / 4,
+            residual.Direct(1 / (1 + residual.Feedback)) / 4,
+            pace * Expr.Dot(gap, gap));
+        mayBound &= IsDefinite(dynamics, model);
+        measure = new(new() { Shared = model.Flow.Weights, PerGroup = forces.PerGroup, PerPoint = forces.PerPoint, Outputs = [measures] }, Precision.Bits64);
+    }
+
+    public Verdict Assess(double[] weights, RandomKey key)
+    {
+        double[] points = new double[count * particle.Dimension], phases = [.. Enumerable.Range(0, Phases).Select(i => (i + 0.5) / Phases)];
+        double[] paths = new double[Phases * count * particle.Size], values = new double[Phases * count * 3];
+        model.Start.Draw(points, key.Split("points"));
+        tracer.Trace(weights, launch.EvaluateFlat(points), phases, paths, 1, key);
+        var (groups, inputs) = forces.Estimate(new(Phases, count, phases), paths, key.Split("forces"));
+        measure.Run(weights, groups, inputs, [values]);
+
+        double At(int phase, int path, int which) => values[(phase * count + path) * 3 + which] / Phases;
+        double[] PerPath(int which) => [.. Enumerable.Range(0, count).Select(path => Enumerable.Range(0, Phases).Sum(phase => At(phase, path, which)))];
+        bool isBound = mayBound && Spans.AreFinite(PerPath(0));
+        double[] errors = PerPath(isBound ? 0 : 1);
+        double error = errors.Average(), total = 0;
+        if (!double.IsFinite(error))
+        {
+            throw new NumericalException("The learned velocity, or the equation's, is not finite along the learned paths.");
+        }
+
+        return new(error, Math.Sqrt(errors.Average(value => Math.Pow(value - error, 2)) / count), isBound, PerPath(2).Average())
+        {
+            Growth =
+            [
+                .. Enumerable.Range(0, Phases).Select(phase => (
+                    model.Frame.Clock.TimeAt((phase + 1.0) / Phases),
+                    total += Enumerable.Range(0, count).Average(path => At(phase, path, isBound ? 0 : 1)))),
+            ],
+        };
+    }
+
+    /// <summary>Whether D is positive definite at the start's mean. Where it is singular elsewhere, the bound is infinite and is dropped.</summary>
+    private static bool IsDefinite(Dynamics dynamics, Model model)
+    {
+        if (dynamics.IsMeanField)
+        {
+            return false;
+        }
+
+        var values = dynamics.DiffusionMatrix.Evaluate((Variables.Position(dynamics.Dimension), model.Start.Mean), (Variables.Time, [model.Frame.Clock.TimeAt(0.5)]));
+        int d = dynamics.Dimension;
+        double[] scaled = [.. values.Select((value, k) => (value + values[k % d * d + k / d]) / 2 / Math.Sqrt(values[k / d * (d + 1)] * values[k % d * (d + 1)]))];
+        return Spans.AreFinite(scaled) && GaussJordan.Invert(scaled, d).Inverse.All(entry => Math.Abs(entry) < 1e8);
+    }
+}

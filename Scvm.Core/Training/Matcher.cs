@@ -1,0 +1,93 @@
+using System.Buffers;
+
+namespace Scvm;
+
+/// <summary>The two halves of the paper's Algorithm 1, compiled for one model: following paths, and the gradient of the loss on them.</summary>
+internal sealed class Matcher
+{
+    private readonly Model model;
+    private readonly Settings settings;
+    private readonly Particle particle;
+    private readonly Kernel launch, gradient;
+    private readonly ITracer tracer;
+    private readonly Forces forces;
+    private readonly int probeSize;
+
+    public Matcher(Problem problem, Dynamics dynamics, Model model, Settings settings)
+    {
+        (this.model, this.settings, int d) = (model, settings, problem.Dimension);
+        bool byParts = settings.Objective == Objective.Parts && dynamics.Diffusion is not null;
+        particle = new(d, HasScore: !byParts && (dynamics.Diffusion ?? dynamics.General) is not null, HasDensity: dynamics.NeedsDensity);
+        launch = new(new() { PerPoint = [Variables.Position(d)], Outputs = [model.Launched(particle)] }, Precision.Bits64);
+        tracer = model.Flow.Forward(particle, settings.Tracing);
+
+        var residual = new Residual(problem, dynamics, model, particle, settings.Precision);
+        bool isPaper = settings.Recipe == Recipe.Paper;
+        var weight = isPaper ? 1 / Expr.Pow(model.Frame.Clock.Pace, 2) : Expr.Exp(-Tune.Get("causal", 1) * Clock.Phase) / (1 + Tune.Get("fb", 0.5) * Expr.Mean(residual.Feedback));
+        Expr[] probes = byParts && settings.Divergence == Divergence.Probes ? [Expr.Fresh(d)] : [];
+        var loss = byParts ? residual.ByParts(weight, probes.FirstOrDefault()) : residual.Direct(weight);
+        if (!byParts && !isPaper && Tune.Get("huber", 1) > 0)
+        {
+            // A carried score is now and then far off. Growing like |r| beyond this size, the loss does not let those few decide.
+            double size = Tune.Get("huber", 1) * d;
+            loss = 2 * loss / (1 + Expr.Sqrt(1 + loss / size));
+        }
+
+        loss *= 1.0 / (settings.Batch * settings.Times);
+        (forces, probeSize) = (residual.Forces, Kernel.SizeOf(probes));
+        Expr[] sums = [.. Derivative.Reverse(loss, model.Flow.Weights, 1), loss];
+        gradient = new(new() { Shared = model.Flow.Weights, PerGroup = forces.PerGroup, PerPoint = [.. forces.PerPoint, .. probes], Sums = sums }, settings.Precision);
+    }
+
+    /// <summary>Room for one step's paths.</summary>
+    public Paths NewPaths() => new(new double[settings.Times], new double[settings.Batch * particle.Size], new double[settings.Times * settings.Batch * particle.Size]);
+
+    /// <summary>Draws one phase from each of L equal strata and B balanced starting points, and follows the flow.</summary>
+    public void Sample(double[] weights, int substeps, RandomKey key, Paths paths)
+    {
+        var stream = key.Split("times").Open();
+        for (int i = 0; i < settings.Times; i++)
+        {
+            paths.Phases[i] = (i + stream.NextUniform()) / settings.Times;
+        }
+
+        int size = settings.Batch * particle.Dimension;
+        var points = ArrayPool<double>.Shared.Rent(size);
+        if (settings.Recipe == Recipe.Paper)
+        {
+            model.Start.SampleFlat(0, settings.Batch, key.Split("points")).CopyTo(points, 0);
+        }
+        else
+        {
+            model.Start.Draw(points.AsSpan(0, size), key.Split("points"));
+        }
+
+        launch.Run([], Groups.One(settings.Batch), [points], [paths.Starts]);
+        ArrayPool<double>.Shared.Return(points);
+        tracer.Trace(weights, paths.Starts, paths.Phases, paths.Particles, substeps, key.Split("path probes"));
+    }
+
+    /// <summary>Writes the gradient by the weights, and after it the loss.</summary>
+    public void Differentiate(double[] weights, Paths paths, RandomKey key, double[] result)
+    {
+        var (groups, inputs) = forces.Estimate(new(settings.Times, settings.Batch, paths.Phases), paths.Particles, key.Split("forces"));
+        int size = settings.Times * settings.Batch * probeSize;
+        var probes = ArrayPool<double>.Shared.Rent(size);
+        key.Split("loss probes").Open().FillSigns(probes.AsSpan(0, size));
+        gradient.Run(weights, groups, probeSize > 0 ? [.. inputs, probes] : inputs, [], result);
+        ArrayPool<double>.Shared.Return(probes);
+    }
+
+    /// <summary>The root mean square error of the paths' positions in the frame's units, judged by doubling the steps.</summary>
+    public double StepError(double[] weights, int substeps, RandomKey key)
+    {
+        var (coarse, fine) = (NewPaths(), NewPaths());
+        Sample(weights, substeps, key, coarse);
+        Sample(weights, 2 * substeps, key, fine);
+        return Math.Sqrt(Enumerable.Range(0, fine.Particles.Length).Where(k => k % particle.Size < particle.Dimension)
+            .Average(k => Math.Pow(fine.Particles[k] - coarse.Particles[k], 2)));
+    }
+}
+
+/// <summary>The particles of one step, at phase 0 and at each sampled phase.</summary>
+internal sealed record Paths(double[] Phases, double[] Starts, double[] Particles);

@@ -1,0 +1,62 @@
+namespace Scvm;
+
+/// <summary>Refuses options that are out of range, contradict each other, or cannot solve the equation.</summary>
+internal static class OptionCheck
+{
+    private const long MostNumbersPerBatch = 1 << 27;
+
+    public static void Run(Problem problem, Dynamics dynamics, SolverOptions options)
+    {
+        Ranges(options);
+        Refuse(
+            (long)(options.Batch ?? 1000) * (options.Times ?? 24) * (options.Substeps ?? 1) * (2 * problem.Dimension + 1) > MostNumbersPerBatch,
+            "solver.batch, solver.times and solver.substeps together ask for more than 1 GB per step. Lower one of them.");
+        Refuse(options is { Integrator: Integrator.Adaptive, Substeps: not null }, "solver.substeps belongs to integrator = \"rk4\"; the adaptive one takes a tolerance.");
+        Refuse(
+            options.Tolerance is not null && (options.Integrator == Integrator.Rk4 || options.Substeps is not null),
+            "solver.tolerance belongs to integrator = \"adaptive\"; \"rk4\" takes substeps.");
+        Refuse(
+            options.Iterations is not null && (options.TargetError ?? options.MaxSeconds) is not null,
+            "A given solver.iterations is run in full, so it cannot go with solver.target_error or solver.max_seconds. Leave one out.");
+        Refuse(
+            options.Objective == Objective.Parts && dynamics.General is not null,
+            "objective = \"parts\" cannot solve an equation that uses the density or the score beyond diffusion. Use objective = \"score\".");
+        if (options.Method == Method.Tipf)
+        {
+            Refuse(problem.Domain.Any(range => range != Boundary.Free), "method = \"tipf\" cannot hold walls or periodic variables. Use method = \"node\".");
+            Refuse(options is not { Integrator: null, Substeps: null, Tolerance: null }, "method = \"tipf\" integrates nothing, so it takes no integrator, substeps or tolerance.");
+        }
+        else
+        {
+            Refuse(
+                options.Divergence == Divergence.Probes && dynamics.General is not null,
+                "divergence = \"probes\" would bias a velocity that uses the density or the score. Use divergence = \"exact\", or method = \"tipf\".");
+        }
+    }
+
+    /// <summary>The checks that hold for every method.</summary>
+    public static void Ranges(SolverOptions options)
+    {
+        Within("substeps", options.Substeps, 1, 1000);
+        Within("width", options.Width, 1, 2048);
+        Within("depth", options.Depth, 1, 16);
+        Within("batch", options.Batch, 2, 1_000_000);
+        Within("times", options.Times, 1, 1000);
+        Within("iterations", options.Iterations, 0, 1_000_000_000);
+        Within("tolerance", options.Tolerance, 1e-12, 1);
+        Within("learning_rate", options.LearningRate, 1e-12, 1e12);
+        Within("target_error", options.TargetError, 1e-15, 1e6);
+        Within("max_seconds", options.MaxSeconds, 0.1, 1e8);
+    }
+
+    private static void Within(string key, double? value, double low, double high) =>
+        Refuse(value is { } given && !(given >= low && given <= high), FormattableString.Invariant($"solver.{key} must be from {low} to {high}, not {value}."));
+
+    private static void Refuse(bool condition, string message)
+    {
+        if (condition)
+        {
+            throw new InputException(message);
+        }
+    }
+}

@@ -1,0 +1,51 @@
+namespace Scvm;
+
+/// <summary>What stays the same throughout one velocity-matching run. Its kernels are compiled when they are first needed.</summary>
+internal sealed class Plan
+{
+    private readonly Lazy<Dynamics> dynamics;
+    private readonly Lazy<Settings> settings;
+    private readonly Lazy<Matcher> matcher;
+    private readonly Lazy<Assessor> assessor;
+
+    public Plan(Problem problem, SolverOptions options, long seed, Model model, string[] notes, Dynamics? known = null)
+    {
+        (Problem, Options, Seed, Model, Notes) = (problem, options, seed, model, notes);
+        dynamics = new(() => known ?? Dynamics.Of(problem));
+        settings = new(() => Settings.Resolve(problem, Dynamics, options));
+        matcher = new(() => new(problem, Dynamics, model, Settings));
+        assessor = new(() => new(problem, Dynamics, model, Settings.Precision));
+    }
+
+    public Problem Problem { get; }
+
+    public SolverOptions Options { get; }
+
+    public long Seed { get; }
+
+    public Model Model { get; }
+
+    public string[] Notes { get; }
+
+    public Dynamics Dynamics => dynamics.Value;
+
+    public Settings Settings => settings.Value;
+
+    public Matcher Matcher => matcher.Value;
+
+    /// <summary>Checks the problem, measures it, and builds a model with its first weights.</summary>
+    public static (Plan Plan, double[] Weights) Make(Problem problem, SolverOptions options, long seed, CancellationToken cancellation)
+    {
+        var dynamics = Dynamics.Of(problem);
+        var settings = Settings.Resolve(problem, dynamics, options);
+        var launch = Launch.Of(problem, dynamics);
+        var frame = settings.Recipe == Recipe.Paper
+            ? Frame.Identity(Clock.Uniform(launch.Time, problem.Time), problem.Dimension)
+            : Survey.Of(problem, dynamics, launch, cancellation);
+        settings = settings with { Precision = options.Precision ?? (frame.FitsSinglePrecision() ? Precision.Bits32 : Precision.Bits64) };
+        var (flow, weights) = Architecture.Build(problem, dynamics, frame, settings, new RandomKey(seed).Split("weights"));
+        return (new(problem, settings.ToOptions(options), seed, new(launch.Law, frame, flow), [.. dynamics.Notes, .. launch.Notes], dynamics), weights);
+    }
+
+    public Verdict Assess(double[] weights) => assessor.Value.Assess(weights, new RandomKey(Seed).Split("assessment"));
+}

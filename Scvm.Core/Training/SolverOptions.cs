@@ -1,0 +1,106 @@
+namespace Scvm;
+
+/// <summary>A family of defaults.</summary>
+public enum Recipe
+{
+    /// <summary>Settings chosen from the problem's measured properties.</summary>
+    Auto,
+
+    /// <summary>The paper's networks and settings.</summary>
+    Paper,
+}
+
+/// <summary>How the solution is represented and found.</summary>
+public enum Method
+{
+    /// <summary>Velocity matching with a network for the velocity.</summary>
+    Node,
+
+    /// <summary>Velocity matching with an invertible network for the flow map.</summary>
+    Tipf,
+}
+
+/// <summary>How the score enters the loss.</summary>
+public enum Objective
+{
+    /// <summary>Through integration by parts, as a divergence.</summary>
+    Parts,
+
+    /// <summary>Directly, as carried along each path.</summary>
+    Score,
+}
+
+/// <summary>How training computes a divergence.</summary>
+public enum Divergence
+{
+    /// <summary>One derivative per variable.</summary>
+    Exact,
+
+    /// <summary>Hutchinson's estimate from one random direction.</summary>
+    Probes,
+}
+
+/// <summary>How training follows paths.</summary>
+public enum Integrator
+{
+    /// <summary>Dormand-Prince steps chosen to meet a tolerance.</summary>
+    Adaptive,
+
+    /// <summary>A fixed number of classic Runge-Kutta steps between sampled times.</summary>
+    Rk4,
+}
+
+/// <summary>The choices that a user may make about solving. Whatever is left null follows from the recipe and the problem.</summary>
+public sealed record SolverOptions
+{
+    /// <summary>The family of defaults.</summary>
+    public Recipe? Recipe { get; init; }
+
+    /// <summary>The method.</summary>
+    public Method? Method { get; init; }
+
+    /// <summary>The form of the loss.</summary>
+    public Objective? Objective { get; init; }
+
+    /// <summary>Exact or estimated divergences during training.</summary>
+    public Divergence? Divergence { get; init; }
+
+    /// <summary>The integrator during training.</summary>
+    public Integrator? Integrator { get; init; }
+
+    /// <summary>The adaptive integrator's tolerance.</summary>
+    public double? Tolerance { get; init; }
+
+    /// <summary>The Runge-Kutta steps between consecutive sampled times. If null, their number follows the measured error.</summary>
+    public int? Substeps { get; init; }
+
+    /// <summary>The units in a hidden layer.</summary>
+    public int? Width { get; init; }
+
+    /// <summary>The number of hidden layers.</summary>
+    public int? Depth { get; init; }
+
+    /// <summary>Whether hidden layers are normalised.</summary>
+    public bool? LayerNorm { get; init; }
+
+    /// <summary>The paths in a step: the paper's B.</summary>
+    public int? Batch { get; init; }
+
+    /// <summary>The times in a step: the paper's L.</summary>
+    public int? Times { get; init; }
+
+    /// <summary>The number of steps: the paper's N. If given, it is run in full.</summary>
+    public int? Iterations { get; init; }
+
+    /// <summary>Adam's first learning rate: the paper's η.</summary>
+    public double? LearningRate { get; init; }
+
+    /// <summary>The arithmetic of training and queries.</summary>
+    public Precision? Precision { get; init; }
+
+    /// <summary>Train until the verdict's error is below this, or stops falling.</summary>
+    public double? TargetError { get; init; }
+
+    /// <summary>Fit the training into about this much wall-clock time. The result then depends on the machine's speed.</summary>
+    public double? MaxSeconds { get; init; }
+}
