@@ -5,7 +5,6 @@ internal sealed class ConfinedLaw : Distribution
 {
     private const int CountingDraws = 1 << 18;
     private const int MostCopies = 400;
-    private const double ReachInDeviations = 6;
     private readonly Distribution free;
     private readonly Boundary[] domain;
     private readonly double kept;
@@ -85,6 +84,7 @@ internal sealed class ConfinedLaw : Distribution
     }
 
     private double Reach(int axis) => free is GaussianMixture mixture
-        ? mixture.Centres.Column(axis).Select((mean, k) => Math.Abs(mean - free.Mean[axis]) + ReachInDeviations * Math.Sqrt(mixture.ShapeOf(k)[axis, axis])).Max()
-        : ReachInDeviations * Math.Sqrt(free.Covariance[axis][axis]);
+        ? mixture.Centres.Column(axis)
+            .Select((mean, k) => Math.Abs(mean - free.Mean[axis]) + Confinement.Reach * Math.Sqrt(mixture.ShapeOf(k)[axis, axis])).Max()
+        : Confinement.Reach * Math.Sqrt(free.Covariance[axis][axis]);
 }

@@ -5,6 +5,12 @@ namespace Scvm;
 /// <summary>What every law needs in order to live between walls or on a circle.</summary>
 internal static class Confinement
 {
+    /// <summary>How many standard deviations away a Gaussian's copy still counts.</summary>
+    public const double Reach = 7;
+
+    /// <summary>The standard deviation, in periods, from which a wrapped Gaussian is flat to twelve digits.</summary>
+    public const double FlatDeviation = 1.2;
+
     private const double LeastMassKept = 1e-3;
     private const double NoticeableMass = 1e-3;
 

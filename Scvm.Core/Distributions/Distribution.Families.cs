@@ -35,6 +35,18 @@ public abstract partial class Distribution
     /// <summary>All the mass at one point.</summary>
     public static Distribution Point(double[] at) => new Atoms(new(Require.Finite(at, "point"), Require.Dimension(at.Length)));
 
+    /// <summary>The uniform distribution on the box between two corners.</summary>
+    public static Distribution Uniform(double[] min, double[] max) => new UniformBox(min, max, new double[min.Length], Everywhere(min.Length));
+
+    /// <summary>The porous medium equation's profile for an exponent m above 1: proportional to (1 − |x|²/radius²)^(1/(m−1)) within the radius.</summary>
+    public static Distribution Barenblatt(int dimension, double m, double radius) => new BarenblattProfile(dimension, m, radius);
+
+    /// <summary>The density proportional to a formula in <see cref="Variables.Position"/>, normalised over the problem's domain.</summary>
+    public static Distribution Density(Expr formula, int dimension) => new FormulaDensity(formula, isLogarithm: false, Everywhere(dimension));
+
+    /// <summary>The density proportional to the exponential of a formula in <see cref="Variables.Position"/>.</summary>
+    public static Distribution FromLogDensity(Expr formula, int dimension) => new FormulaDensity(formula, isLogarithm: true, Everywhere(dimension));
+
     /// <summary>The distribution that <see cref="ToData"/> described.</summary>
     internal static Distribution FromData(DistributionData data)
     {
@@ -43,10 +55,16 @@ public abstract partial class Distribution
         {
             "gaussian" or "mixture" => GaussianMixture.Rebuild(data),
             "point" or "points" => new Atoms(WeightedPoints.FromData(data), [.. data.Notes]),
-            _ => throw new InputException($"The stored distribution has the unknown type '{data.Type}'. A newer version may have written it."),
+            "uniform" => Uniform(data.Take("min", data.Dimension), data.Take("max")).Blur(data.Take("blur", data.Dimension)),
+            "barenblatt" => Barenblatt(data.Dimension, data.Take("m", 1)[0], data.Take("radius", 1)[0]),
+            "density" when data.Formula is { } formula => Density(formula, data.Dimension),
+            "log_density" when data.Formula is { } formula => FromLogDensity(formula, data.Dimension),
+            _ => throw new InputException($"The stored distribution of type '{data.Type}' is damaged, or was written by a newer version."),
         };
         return free.Restrict(data.Domain);
     }
+
+    private static Boundary[] Everywhere(int dimension) => [.. Enumerable.Repeat(Boundary.Free, Require.Dimension(dimension))];
 
     private static GaussianMixture MixtureOf(double[][] means, double[]? weights, Func<int, GaussianShape[]> shapesIn)
     {

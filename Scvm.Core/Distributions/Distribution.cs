@@ -43,7 +43,7 @@ public abstract partial class Distribution : ILaw, IEquatable<Distribution>
         : throw new InputException(FormattableString.Invariant($"The number of draws must be from 0 to {Array.MaxLength / Dimension}, not {count}."));
 
     /// <inheritdoc/>
-    public double[] LogDensity(double[][] points) => logDensity.Value(Scvm.Points.Flatten(points, Dimension));
+    public double[] LogDensity(double[][] points) => LogDensityFlat(Scvm.Points.Flatten(points, Dimension));
 
     /// <inheritdoc/>
     public bool Equals(Distribution? other) => ReferenceEquals(this, other) || (other is not null && ToData().Equals(other.ToData()));
@@ -62,6 +62,9 @@ public abstract partial class Distribution : ILaw, IEquatable<Distribution>
 
     /// <summary>The normalised log density: minus infinity outside the support, with a finite gradient there.</summary>
     internal abstract Expr LogDensityAt(Expr x);
+
+    /// <summary>The log density at points laid end to end.</summary>
+    internal double[] LogDensityFlat(double[] points) => logDensity.Value(points);
 
     /// <summary>The gradient of the log density. It needs no normalising constant.</summary>
     internal virtual Expr ScoreAt(Expr x) => Derivative.Grad(LogDensityAt, x);
@@ -121,8 +124,11 @@ public abstract partial class Distribution : ILaw, IEquatable<Distribution>
     internal virtual Distribution Blur(double[] variances) => this;
 
     /// <summary>A scalar function of the position, evaluated on points laid end to end.</summary>
-    internal static Func<double[], double[]> Compile(Expr function, int dimension) =>
-        points => [.. points.Chunk(dimension).Select(point => function.Evaluate((Variables.Position(dimension), point))[0])];
+    internal static Func<double[], double[]> Compile(Expr function, int dimension)
+    {
+        var compiled = new CompiledFunction([Variables.Position(dimension)], function);
+        return points => compiled.EvaluateFlat(points);
+    }
 
     private protected virtual Distribution Confine(Boundary[] domain) => new ConfinedLaw(this, domain);
 

@@ -32,7 +32,8 @@ internal sealed record DistributionData(string Type, int Dimension, IReadOnlyDic
         && (Type, Dimension, Formula, Arrays.Count) == (other.Type, other.Dimension, other.Formula, other.Arrays.Count)
         && Arrays.All(pair => other.Arrays.TryGetValue(pair.Key, out double[]? values) && pair.Value.AsSpan().SequenceEqual(values));
 
-    public override int GetHashCode() => HashCode.Combine(Type, Dimension, Formula, Arrays.Values.Aggregate(0, (hash, values) => hash ^ values.Sum().GetHashCode()));
+    public override int GetHashCode() =>
+        HashCode.Combine(Type, Dimension, Formula, Arrays.Values.Aggregate(0, (hash, values) => hash ^ values.Sum().GetHashCode()));
 
     // Three numbers a variable: 1 if periodic, min and max. The largest finite numbers stand for an open end, since JSON has no infinity.
     private static double[] Encode(Boundary boundary) =>

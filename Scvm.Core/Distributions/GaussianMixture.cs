@@ -10,7 +10,7 @@ internal sealed class GaussianMixture(WeightedPoints centres, GaussianShape[] sh
 
     public WeightedPoints Centres => centres;
 
-    public bool IsDiagonal => shapes.All(shape => shape.IsDiagonal);
+    private bool IsDiagonal => shapes.All(shape => shape.IsDiagonal);
 
     public static GaussianMixture Rebuild(DistributionData data)
     {
@@ -72,6 +72,8 @@ internal sealed class GaussianMixture(WeightedPoints centres, GaussianShape[] sh
 
         ShapeOf(component).Colour(point, centres[component]);
     }
+
+    private protected override Distribution Confine(Boundary[] domain) => IsDiagonal ? new ConfinedMixture(this, domain) : base.Confine(domain);
 
     private protected override (double[] Mean, double[][] Covariance) ComputeMoments()
     {

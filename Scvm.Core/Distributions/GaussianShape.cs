@@ -16,8 +16,9 @@ internal sealed class GaussianShape
         Entries = entries;
         if (entries.Length == dimension)
         {
-            Deviations = [.. entries.Select((variance, i) => Math.Sqrt(variance > 0 && double.IsFinite(variance) ? variance : throw new InputException(Invariant(
-                $"A covariance must be positive definite, but variance {i + 1} is {variance}. For a start with no spread, use a point."))))];
+            int bad = Array.FindIndex(entries, variance => !(variance > 0 && double.IsFinite(variance)));
+            Deviations = bad < 0 ? Array.ConvertAll(entries, Math.Sqrt) : throw new InputException(Invariant(
+                $"A covariance must be positive definite, but variance {bad + 1} is {entries[bad]}. For a start with no spread, use a point."));
             return;
         }
 
@@ -38,7 +39,7 @@ internal sealed class GaussianShape
         }
 
         static InputException NotPositive(Exception? cause) =>
-            new("A covariance must be positive definite, but this one has an eigenvalue that is zero or negative. Make its off-diagonal entries smaller.", cause);
+            new("A covariance must be positive definite, but this one has an eigenvalue of zero or less. Make its off-diagonal entries smaller.", cause);
     }
 
     public double[] Entries { get; }

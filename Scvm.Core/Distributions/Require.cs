@@ -21,6 +21,10 @@ internal static class Require
         ? value
         : throw new InputException(Invariant($"The {what} must be a finite number above {bound}, not {value}."));
 
+    /// <summary>The first few entries of a vector, for a message.</summary>
+    public static string Show(double[] values) =>
+        $"({string.Join(", ", values.Take(6).Select(x => Invariant($"{x:G4}")))}{(values.Length > 6 ? ", ..." : "")})";
+
     /// <summary>The rows end to end, and their common length.</summary>
     public static (double[] Flat, int Dimension) Rows(double[][] rows, string what) => rows.Length > 0
         ? (Points.Flatten(rows, Dimension(rows[0].Length)), rows[0].Length)

@@ -63,7 +63,8 @@ internal sealed class WeightedPoints
     /// <summary>One coordinate of every point.</summary>
     public double[] Column(int axis) => [.. Enumerable.Range(0, Count).Select(k => Flat[k * Dimension + axis])];
 
-    public double[] Mean() => [.. Enumerable.Range(0, Dimension).Select(j => Flat[j] + Weights.Select((w, k) => w * (Flat[k * Dimension + j] - Flat[j])).Sum())];
+    public double[] Mean() =>
+        [.. Enumerable.Range(0, Dimension).Select(j => Flat[j] + Weights.Select((w, k) => w * (Flat[k * Dimension + j] - Flat[j])).Sum())];
 
     [MethodImpl(MethodImplOptions.AggressiveOptimization)]
     public (double[] Mean, double[][] Covariance) Moments()

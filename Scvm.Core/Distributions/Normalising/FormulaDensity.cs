@@ -1,0 +1,105 @@
+using static System.FormattableString;
+
+namespace Scvm;
+
+/// <summary>A density given by a formula, up to a constant. Only what needs the constant finds it, since it may exist only on a later domain.</summary>
+internal sealed class FormulaDensity : Distribution
+{
+    private readonly Expr formula;
+    private readonly bool isLogarithm;
+    private readonly Boundary[] domain;
+    private readonly Lazy<Landscape> landscape;
+    private readonly Lazy<INormalised> normalised;
+
+    public FormulaDensity(Expr formula, bool isLogarithm, Boundary[] domain)
+        : base(domain.Length)
+    {
+        (this.formula, this.isLogarithm, this.domain) = (formula, isLogarithm, domain);
+        if (formula.Size != 1)
+        {
+            throw new InputException($"A density's formula must be a scalar, not {formula.ShapeText}. Combine the components, with sum for instance.");
+        }
+
+        if (Graph.Order([formula]).Find(node => node.Op is Expectation || (node.Op is Symbol && node != Position)) is { } stranger)
+        {
+            throw new InputException($"A density's formula may use only the position, {Position.ShapeText}, but it uses '{stranger}', {stranger.ShapeText}.");
+        }
+
+        landscape = new(() => new(Factors, domain));
+        normalised = new(Normalise);
+    }
+
+    internal override IReadOnlyList<string> Notes
+    {
+        get
+        {
+            var (logMass, error) = (normalised.Value.LogMass, normalised.Value.RelativeError);
+            string mass = Math.Abs(logMass) < 700 ? Invariant($"{Math.Exp(logMass):G6}") : Invariant($"exp({logMass:G8})");
+            return normalised.Value is ParticlePool
+                ? [Invariant($"The density was normalised by its integral, {mass}, a Monte Carlo estimate with a standard error of {100 * error:G2}%.")]
+                : Math.Abs(logMass) > 1e-6 ? [$"The density was normalised by its integral, {mass}."] : [];
+        }
+    }
+
+    private Expr Position => Variables.Position(Dimension);
+
+    private Factored Factors => isLogarithm ? new(formula, 1) : Factored.Of(formula);
+
+    internal override DistributionData ToData() =>
+        (new DistributionData(isLogarithm ? "log_density" : "density", Dimension) with { Formula = formula }).Within(domain);
+
+    internal override Expr LogDensityAt(Expr x) => Confinement.Mask(domain, x, Unnormalised(x) - normalised.Value.LogMass);
+
+    internal override Expr ScoreAt(Expr x) => Derivative.Grad(Unnormalised, x);
+
+    internal override void Place(ReadOnlySpan<double> uniforms, Span<double> point) => normalised.Value.Place(uniforms, point);
+
+    internal override double[] SampleFlat(long first, int count, RandomKey key)
+    {
+        double[] points = base.SampleFlat(first, count, key);
+        (normalised.Value as ParticlePool)?.Scatter(points, first, key.Split("scatter"));
+        return points;
+    }
+
+    private protected override Distribution Confine(Boundary[] domain) =>
+        domain.SequenceEqual(this.domain) ? this : new FormulaDensity(formula, isLogarithm, domain);
+
+    private Expr Unnormalised(Expr x)
+    {
+        static Expr Wrap(Boundary boundary, Expr x) => boundary.IsPeriodic ? x - boundary.Length * Expr.Floor((x - boundary.Min) / boundary.Length) : x;
+        var wrapped = domain.Any(boundary => boundary.IsPeriodic) ? Expr.Stack([.. domain.Select((boundary, j) => Wrap(boundary, x[j]))]) : x;
+        return Factors.Log.Substitute(Position, Confinement.Clamp(domain, wrapped));
+    }
+
+    private INormalised Normalise()
+    {
+        if (Dimension > ParticlePool.MaxDimension)
+        {
+            throw new InputException(
+                $"A density's formula can be drawn from in up to {ParticlePool.MaxDimension} dimensions, not {Dimension}. Use a mixture or points.");
+        }
+
+        var summits = Summit.FindAll(landscape.Value);
+        var result = (Dimension <= 2 ? DensityTable.Build(landscape.Value, summits) : null) ?? (INormalised)new ParticlePool(landscape.Value, summits);
+        double[] uniforms = new double[8192 * Dimension], points = new double[uniforms.Length];
+        Sobol.Fill(uniforms, Dimension, new RandomKey(0));
+        for (int at = 0; at < points.Length; at += Dimension)
+        {
+            result.Place(uniforms.AsSpan(at, Dimension), points.AsSpan(at, Dimension));
+        }
+
+        landscape.Value.RefuseNegative(points);
+        landscape.Value.RefuseUndefinedNear(points);
+        return result;
+    }
+}
+
+/// <summary>What normalising a formula yields: its integral, and a way to draw from it.</summary>
+internal interface INormalised
+{
+    double LogMass { get; }
+
+    double RelativeError { get; }
+
+    void Place(ReadOnlySpan<double> uniforms, Span<double> point);
+}

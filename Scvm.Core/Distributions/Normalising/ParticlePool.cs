@@ -1,0 +1,143 @@
+using MathNet.Numerics.Statistics;
+using static MathNet.Numerics.SpecialFunctions;
+using static System.FormattableString;
+
+namespace Scvm;
+
+/// <summary>A formula in any dimension as a large pool of draws, from independent runs of annealed sequential Monte Carlo that must agree.</summary>
+internal sealed class ParticlePool : INormalised
+{
+    public const int MaxDimension = 32;
+    private const int Runs = 4;
+    private const int Chains = 2048;
+    private const int Snapshots = 8;
+    private const int MostStages = 200;
+    private readonly Landscape landscape;
+    private readonly WeightedPoints pool;
+    private readonly double stride;
+
+    public ParticlePool(Landscape landscape, List<Summit> summits)
+    {
+        this.landscape = landscape;
+        var reference = Reference(summits);
+        var runs = new (double LogMass, double Stride, double[][] Snapshots)[Runs];
+        for (int run = 0; run < Runs; run++)
+        {
+            runs[run] = Anneal(reference, new RandomKey(run));
+        }
+
+        RefuseSpreading([.. runs.SelectMany(run => run.Snapshots[0])], [.. runs.SelectMany(run => run.Snapshots[^1])]);
+        double[][] draws = [.. runs.Select(run => run.Snapshots.SelectMany(points => points).ToArray())];
+        (pool, stride) = (Smoothing.InSpatialOrder(new([.. draws.SelectMany(points => points)], Dimension)), runs.Average(run => run.Stride));
+        var (mean, covariance) = pool.Moments();
+        double[][] means = [.. draws.Select(points => new WeightedPoints(points, Dimension).Mean())];
+        double disagreement = Enumerable.Range(0, Dimension).Max(j => means.Select(own => own[j]).StandardDeviation() / Math.Sqrt(covariance[j][j]));
+
+        // A Gaussian fits the pool well or hardly at all. In the second case the runs' own estimates are the better ones.
+        var fit = Distribution.Gaussian(mean, covariance);
+        double[] annealed = [.. runs.Select(run => run.LogMass)], bridged = [.. draws.Select((points, run) => Bridge(fit, points, annealed.Average(), run))];
+        double[] estimates = bridged.StandardDeviation() < annealed.StandardDeviation() ? bridged : annealed;
+        (LogMass, RelativeError) = (estimates.Average(), estimates.StandardDeviation() / Math.Sqrt(Runs));
+        if (!(disagreement < 0.15 && RelativeError < 0.1))
+        {
+            throw NotConverged(
+                Invariant($"independent runs differ by {disagreement:G2} standard deviations in the mean and {100 * RelativeError:G2}% in the integral"));
+        }
+    }
+
+    public double LogMass { get; }
+
+    public double RelativeError { get; }
+
+    private int Dimension => landscape.Dimension;
+
+    private int Steps => 16 + 4 * Dimension;
+
+    public void Place(ReadOnlySpan<double> uniforms, Span<double> point)
+    {
+        double uniform = uniforms[0];
+        pool[pool.Pick(ref uniform)].CopyTo(point);
+    }
+
+    /// <summary>Walks draws from the pool on, each by its own randomness, so that any number of them are distinct.</summary>
+    public void Scatter(double[] points, long first, RandomKey key) =>
+        new Walkers(landscape, points, [.. Enumerable.Range(0, points.Length / Dimension).Select(i => key.Split(first + i).Open())])
+            .Move(Steps, pool.Flat, stride);
+
+    private static NumericalException NotConverged(string evidence) =>
+        new($"Sampling the density's formula did not converge: {evidence}. Check that it has a finite integral, or give it as a mixture or as points.");
+
+    /// <summary>Where annealing starts: a Gaussian around each summit, somewhat wider than it.</summary>
+    private Distribution Reference(List<Summit> summits)
+    {
+        var shapes = summits.Select(summit => GaussianShape.Of([.. summit.Widths.Select(width => width * width)], Dimension));
+        return new GaussianMixture(new([.. summits.SelectMany(summit => summit.At)], Dimension), [.. shapes]).Restrict(landscape.Box);
+    }
+
+    private (double LogMass, double Stride, double[][] Snapshots) Anneal(Distribution reference, RandomKey key)
+    {
+        var walkers = new Walkers(
+            landscape, reference.SampleFlat(0, Chains, key), [.. Enumerable.Range(0, Chains).Select(i => key.Split(-1 - i).Open())], reference.LogDensityFlat);
+        double logMass = 0, beta = 0, length = Walkers.IdealStride(Dimension);
+        double[] Mix()
+        {
+            for (int part = 0; part < 2; part++)
+            {
+                length = Math.Min(1, length * Math.Exp(3 * (walkers.Move(Steps / 2, [.. walkers.Points], length, beta) - 0.25)));
+            }
+
+            return [.. walkers.Points];
+        }
+
+        for (int stage = 0; beta < 1; stage++)
+        {
+            double[] gains = [.. walkers.Heights.Zip(walkers.References, (height, own) => double.IsFinite(height) ? height - own : height)];
+            double top = gains.Max(), rise = 1 - beta;
+            int alive = gains.Count(double.IsFinite);
+            if (stage == MostStages || alive < 8 * Dimension)
+            {
+                throw NotConverged(stage == MostStages ? $"annealing took over {MostStages} stages" : "it is zero almost everywhere around its maximum");
+            }
+
+            // The largest rise in β that leaves an effective 70% of the chains.
+            double[] weights;
+            while (Math.Pow((weights = Array.ConvertAll(gains, gain => Math.Exp(rise * (gain - top)))).Sum(), 2) < 0.7 * alive * weights.Sum(w => w * w))
+            {
+                rise *= 0.7;
+            }
+
+            (logMass, beta) = (logMass + rise * top + Math.Log(weights.Average()), rise == 1 - beta ? 1 : beta + rise);
+            walkers.Resample(weights);
+            Mix();
+        }
+
+        // The first rounds let heavy tails fill up.
+        double[][] snapshots = [.. Enumerable.Range(0, 4 + Snapshots).Select(_ => Mix())];
+        return (logMass, length, snapshots[4..]);
+    }
+
+    /// <summary>Chains on a formula without a finite integral never settle: they drift apart, or fall into a pole.</summary>
+    private void RefuseSpreading(double[] early, double[] late)
+    {
+        double Spread(double[] points, int axis) => new WeightedPoints(points, Dimension).Column(axis).InterquartileRange();
+        if (Enumerable.Range(0, Dimension).Any(axis => !(Math.Abs(Math.Log(Spread(late, axis) / Spread(early, axis))) < 0.7 && Spread(late, axis) < 1e25)))
+        {
+            throw Landscape.NotIntegrable("draws from it never settle");
+        }
+    }
+
+    /// <summary>The log integral by Meng and Wong's bridge sampling: importance sampling from both sides, with bounded weights.</summary>
+    private double Bridge(Distribution fit, double[] draws, double logMass, int run)
+    {
+        var proposals = new double[draws.Length];
+        fit.Draw(proposals, new RandomKey(run).Split("bridge"));
+        double[] Ratios(double[] points) => [.. landscape.Heights(points).Zip(fit.LogDensityFlat(points), (height, own) => height - own)];
+        double[] atProposals = Ratios(proposals), atDraws = Ratios(draws);
+        for (int round = 0; round < 12; round++)
+        {
+            logMass += Math.Log(atProposals.Average(ratio => Logistic(ratio - logMass)) / atDraws.Average(ratio => Logistic(logMass - ratio)));
+        }
+
+        return logMass;
+    }
+}

@@ -1,0 +1,80 @@
+using static System.FormattableString;
+
+namespace Scvm;
+
+/// <summary>Makes a distribution of points, by putting a Gaussian on each.</summary>
+internal static class Smoothing
+{
+    public const int MaxSmoothedPoints = 200_000;
+
+    /// <summary>The bandwidth is the Gaussians' standard deviation. Without one, each coordinate gets its own by Scott's rule.</summary>
+    public static Distribution Apply(WeightedPoints points, double? bandwidth, params string[] notes)
+    {
+        double[]? deviations = bandwidth switch
+        {
+            null => ScottsRule(points),
+            0 => null,
+            _ => [.. Enumerable.Repeat(Require.Above(0, bandwidth.Value, "bandwidth, unless it is 0,"), points.Dimension)],
+        };
+        if (deviations is not null && points.Count > MaxSmoothedPoints)
+        {
+            throw new InputException(Invariant($"At most {MaxSmoothedPoints:N0} points can be smoothed, not {points.Count:N0}. Use a subset, or bandwidth 0."));
+        }
+
+        string[] chosen = bandwidth is null && deviations is not null ? [$"The bandwidth, by Scott's rule, is {Require.Show(deviations)}."] : [];
+        return deviations is null
+            ? new Atoms(InSpatialOrder(points), notes)
+            : new GaussianMixture(InSpatialOrder(points), [GaussianShape.Of([.. deviations.Select(h => h * h)], points.Dimension)], [.. notes, .. chosen]);
+    }
+
+    /// <summary>Orders points as the leaves of a k-d tree, so that evenly spread uniforms pick evenly spread points.</summary>
+    public static WeightedPoints InSpatialOrder(WeightedPoints points)
+    {
+        int[] order = [.. Enumerable.Range(0, points.Count)];
+        Sort(points, order, new double[order.Length]);
+        var flat = new double[points.Flat.Length];
+        for (int i = 0; i < order.Length; i++)
+        {
+            points[order[i]].CopyTo(flat.AsSpan(i * points.Dimension));
+        }
+
+        return new(flat, points.Dimension, [.. order.Select(k => points.Weights[k])]);
+    }
+
+    private static void Sort(WeightedPoints points, Span<int> order, Span<double> keys)
+    {
+        var (axis, widest) = (0, 0.0);
+        for (int j = 0; j < points.Dimension; j++)
+        {
+            var (low, high) = (double.MaxValue, double.MinValue);
+            foreach (int k in order)
+            {
+                (low, high) = (Math.Min(low, points[k][j]), Math.Max(high, points[k][j]));
+            }
+
+            (axis, widest) = high - low > widest ? (j, high - low) : (axis, widest);
+        }
+
+        for (int i = 0; i < order.Length; i++)
+        {
+            keys[i] = points[order[i]][axis];
+        }
+
+        keys.Sort(order);
+
+        // A batch picks from some thousand stretches of the order at most, so order within small groups gains nothing.
+        if (points.Dimension > 1 && order.Length > Math.Max(2, points.Count / 4096))
+        {
+            Sort(points, order[..(order.Length / 2)], keys[..(order.Length / 2)]);
+            Sort(points, order[(order.Length / 2)..], keys[(order.Length / 2)..]);
+        }
+    }
+
+    /// <summary>Null if all points coincide. A constant coordinate borrows the smallest bandwidth of the others.</summary>
+    private static double[]? ScottsRule(WeightedPoints points)
+    {
+        double factor = Math.Pow(points.Weights.Sum(weight => weight * weight), 1.0 / (points.Dimension + 4));
+        double[] spreads = [.. points.Mean().Select((mean, j) => Math.Sqrt(points.Column(j).Zip(points.Weights, (x, w) => w * (x - mean) * (x - mean)).Sum()))];
+        return spreads.Max() > 0 ? [.. spreads.Select(spread => factor * (spread > 0 ? spread : spreads.Where(other => other > 0).Min()))] : null;
+    }
+}
