@@ -92,18 +92,19 @@ let private adaptive =
       }
 
       test "one hard block is not averaged away by easy ones, even as a short last block" {
-          let last =
-              Field(fun time _ slope ->
-                  Array.init 3001 (fun i -> if i = 3000 then cos (9.0 * time) else 0.0) |> _.CopyTo(slope, 0))
+          let size = 3001
+
+          let onlyLast time _ (slope: float[]) =
+              Array.Clear slope
+              slope[size - 1] <- cos (9.0 * time)
 
           let error block =
-              abs (
-                  AdaptiveIntegrator(1e-6, Block = block).Solve(last, 0.0, Array.zeroCreate 3001, [| 3.0 |]).[0].[3000]
-                  - sin 27.0 / 9.0
-              )
+              let integrator = AdaptiveIntegrator(1e-6, Block = block)
+              let state = integrator.Solve(Field onlyLast, 0.0, Array.zeroCreate size, [| 3.0 |])[0]
+              abs (Array.last state - sin 27.0 / 9.0)
 
           Expect.isLessThan (error 3) 1e-6 "block by block"
-          Expect.isGreaterThan (error 3001) (10.0 * error 3) "as one block"
+          Expect.isGreaterThan (error size) (10.0 * error 3) "as one block"
       }
 
       property "the field is never asked outside the span" 200 instants (fun until ->
