@@ -1,0 +1,95 @@
+using System.Runtime.InteropServices;
+
+namespace Scvm;
+
+/// <summary>The binary part of a run: numbered arrays, and one table of the nodes of all its expressions. The manifest refers to both by number.</summary>
+internal sealed class DataFile
+{
+    private readonly List<double[]> arrays = [];
+    private readonly List<Expr> nodes = [];
+    private readonly Dictionary<Expr, int> numbers = [];
+
+    public static DataFile Read(byte[] bytes)
+    {
+        var file = new DataFile();
+        using var reader = new BinaryReader(new MemoryStream(bytes));
+        for (int left = ReadCount(reader); left > 0; left--)
+        {
+            file.arrays.Add(ReadList<double>(reader));
+        }
+
+        for (int left = ReadCount(reader); left > 0; left--)
+        {
+            var stored = new StoredPrimitive(reader.ReadString(), reader.ReadString(), ReadList<int>(reader), ReadList<double>(reader));
+            file.nodes.Add(stored.Apply(Array.ConvertAll(ReadList<int>(reader), file.Expression), reader.ReadInt32(), reader.ReadInt32()));
+        }
+
+        return file;
+    }
+
+    public double[] Numbers(int number) => (uint)number < arrays.Count ? arrays[number] : throw new InvalidDataException($"array {number} is missing");
+
+    public Expr Expression(int number) => (uint)number < nodes.Count ? nodes[number] : throw new InvalidDataException($"node {number} is missing");
+
+    public int Add(double[] values)
+    {
+        arrays.Add(values);
+        return arrays.Count - 1;
+    }
+
+    public int Add(Expr root)
+    {
+        foreach (var node in Graph.Order([root], numbers.ContainsKey))
+        {
+            if (numbers.TryAdd(node, nodes.Count))
+            {
+                nodes.Add(node);
+            }
+        }
+
+        return numbers[root];
+    }
+
+    public byte[] ToBytes()
+    {
+        var stream = new MemoryStream();
+        using var writer = new BinaryWriter(stream);
+        writer.Write(arrays.Count);
+        arrays.ForEach(values => WriteList(writer, values));
+        writer.Write(nodes.Count);
+        foreach (var node in nodes)
+        {
+            var stored = StoredPrimitive.Of(node.Op);
+            writer.Write(stored.Name);
+            writer.Write(stored.Label);
+            WriteList(writer, stored.Settings);
+            WriteList(writer, stored.Values);
+            WriteList(writer, Array.ConvertAll(node.Args, arg => numbers[arg]));
+            writer.Write(node.Rows);
+            writer.Write(node.Columns);
+        }
+
+        return stream.ToArray();
+    }
+
+    private static void WriteList<T>(BinaryWriter writer, T[] values)
+        where T : struct
+    {
+        writer.Write(values.Length);
+        writer.Write(MemoryMarshal.AsBytes(values.AsSpan()));
+    }
+
+    private static T[] ReadList<T>(BinaryReader reader)
+        where T : struct
+    {
+        var values = new T[ReadCount(reader)];
+        reader.BaseStream.ReadExactly(MemoryMarshal.AsBytes(values.AsSpan()));
+        return values;
+    }
+
+    // Every item takes four bytes or more, which bounds what a wrong count can allocate.
+    private static int ReadCount(BinaryReader reader) =>
+        reader.ReadInt32() is >= 0 and var count && 4L * count <= reader.BaseStream.Length - reader.BaseStream.Position
+            ? count
+            : throw new InvalidDataException("its data file ends too early");
+}

@@ -1,0 +1,105 @@
+using System.Text.Json;
+
+namespace Scvm;
+
+/// <summary>Rebuilds what <see cref="RunEncoder"/> wrote.</summary>
+internal sealed class RunDecoder(DataFile data)
+{
+    public TrainingState State(JsonElement run, Func<Problem, SolverOptions, long, Archive, TrainingState> restore) => restore(
+        Problem(run.GetProperty("problem")),
+        StoredOptions.Read(run.GetProperty("solver")),
+        run.GetProperty("seed").GetInt64(),
+        Archive(run.GetProperty("archive")));
+
+    private static T[] List<T>(JsonElement items, Func<JsonElement, T> decode)
+    {
+        var list = new List<T>();
+        foreach (var item in items.EnumerateArray())
+        {
+            list.Add(decode(item));
+        }
+
+        return [.. list];
+    }
+
+    private static Dictionary<string, T> Table<T>(JsonElement entries, Func<JsonElement, T> decode)
+    {
+        var table = new Dictionary<string, T>();
+        foreach (var entry in entries.EnumerateObject())
+        {
+            table.Add(entry.Name, decode(entry.Value));
+        }
+
+        return table;
+    }
+
+    private static string Text(JsonElement text) => text.GetString() ?? throw new InvalidDataException("a text is missing");
+
+    private static Boundary Range(JsonElement variable)
+    {
+        double End(string name, double open) => variable.GetProperty(name) is { ValueKind: not JsonValueKind.Null } end ? end.GetDouble() : open;
+        var (min, max) = (End("min", double.NegativeInfinity), End("max", double.PositiveInfinity));
+        return variable.GetProperty("periodic").GetBoolean() ? Boundary.Periodic(min, max) : Boundary.Reflecting(min, max);
+    }
+
+    private static double[] LostDrift(double time, double[] position) => throw new InputException(
+        "This run's drift was a function, which a run folder cannot hold. The run answers queries, but to train further, solve the problem again in code.");
+
+    private double[] Numbers(JsonElement number) => data.Numbers(number.GetInt32());
+
+    private Expr Expression(JsonElement number) => data.Expression(number.GetInt32());
+
+    private Problem Problem(JsonElement problem)
+    {
+        var (initial, variables) = (Law(problem.GetProperty("initial")), problem.GetProperty("variables"));
+        if (variables.GetArrayLength() != initial.Dimension)
+        {
+            throw new InvalidDataException("its variables do not match its initial distribution");
+        }
+
+        return new(new Equation(List(problem.GetProperty("equation"), Term)), initial, problem.GetProperty("time").GetDouble())
+        {
+            Title = problem.GetProperty("title").GetString(),
+            Mass = problem.GetProperty("mass").GetDouble(),
+            Names = List(variables, variable => Text(variable.GetProperty("name"))),
+            Domain = List(variables, Range),
+        };
+    }
+
+    private Term Term(JsonElement stored)
+    {
+        Expr Formula() => Expression(stored.GetProperty("formula"));
+        Calculus Reading() => StoredOptions.Meaning<Calculus>(stored.GetProperty("calculus"));
+        Term term = stored.GetProperty("term").GetString() switch
+        {
+            "drift" => new DriftTerm(Formula()),
+            "drift function" => new CallbackTerm(LostDrift),
+            "potential" => new PotentialTerm(Formula()),
+            "diffusion" => new DiffusionTerm(Formula(), Reading()),
+            "noise" => new NoiseTerm(Formula(), Reading(), stored.GetProperty("shared").GetBoolean()),
+            "interaction" => new InteractionTerm(Formula()),
+            "internal_energy" => new InternalEnergyTerm(Formula()),
+            "velocity" => new VelocityTerm(Formula()),
+            "target" => new TargetTerm(Law(stored.GetProperty("law"))),
+            "keyframe" => new KeyframeTerm(
+                stored.GetProperty("time").GetDouble(), Law(stored.GetProperty("law")), StoredOptions.Meaning<Interpolation>(stored.GetProperty("by"))),
+            var unknown => throw new InputException($"Its equation has a term '{unknown}', which this Scvm does not have. Install a newer Scvm."),
+        };
+        return term with { Source = stored.GetProperty("source").GetString() };
+    }
+
+    private Distribution Law(JsonElement law) => Distribution.FromData(new(
+        Text(law.GetProperty("type")),
+        law.GetProperty("dimension").GetInt32(),
+        Table(law.GetProperty("arrays"), Numbers),
+        law.GetProperty("formula") is { ValueKind: not JsonValueKind.Null } formula ? Expression(formula) : null,
+        List(law.GetProperty("notes"), Text)));
+
+    private Archive Archive(JsonElement archive) => new()
+    {
+        Texts = Table(archive.GetProperty("texts"), texts => List(texts, Text)),
+        Arrays = Table(archive.GetProperty("arrays"), Numbers),
+        Expressions = Table(archive.GetProperty("expressions"), roots => List(roots, Expression)),
+        Distributions = Table(archive.GetProperty("distributions"), Law),
+    };
+}

@@ -1,0 +1,93 @@
+using System.Text.Json.Nodes;
+
+namespace Scvm;
+
+/// <summary>Turns a training state into JSON, and collects the arrays and expressions that the JSON refers to. <see cref="RunDecoder"/> undoes it.</summary>
+internal sealed class RunEncoder
+{
+    public DataFile Data { get; } = new();
+
+    public JsonObject State(TrainingState state) => new()
+    {
+        ["step"] = state.Step,
+        ["finished"] = state.IsFinished,
+        ["seed"] = state.Seed,
+        ["solver"] = StoredOptions.Write(state.Options),
+        ["problem"] = Problem(state.Problem),
+        ["archive"] = Archive(SelfSufficient(state).ToArchive()),
+    };
+
+    /// <summary>A verdict is otherwise computed on demand, which takes the drift; and a drift that is a function will be gone.</summary>
+    private static TrainingState SelfSufficient(TrainingState state) =>
+        state is MatchingState matching && state.Problem.Equation.Terms.Any(term => term is CallbackTerm)
+            ? new MatchingState(matching.Plan, matching.Progress with { Verdict = state.ToSolution().Verdict })
+            : state;
+
+    private static JsonArray List<T>(IEnumerable<T> items, Func<T, JsonNode?> encode) => new([.. items.Select(encode)]);
+
+    private static JsonObject Table<T>(IEnumerable<KeyValuePair<string, T>> entries, Func<T, JsonNode?> encode) =>
+        new(entries.Select(entry => KeyValuePair.Create(entry.Key, encode(entry.Value))));
+
+    private static JsonObject Variable(string name, Boundary range) => new()
+    {
+        ["name"] = name,
+        ["min"] = double.IsFinite(range.Min) ? range.Min : null,
+        ["max"] = double.IsFinite(range.Max) ? range.Max : null,
+        ["periodic"] = range.IsPeriodic,
+    };
+
+    private JsonObject Problem(Problem problem) => new()
+    {
+        ["title"] = problem.Title,
+        ["time"] = problem.Time,
+        ["mass"] = problem.Mass,
+        ["equation"] = List(problem.Equation.Terms, Term),
+        ["initial"] = Law(problem.Initial),
+        ["variables"] = List(problem.Names.Zip(problem.Domain, Variable), variable => variable),
+    };
+
+    private JsonObject Term(Term term)
+    {
+        var stored = new JsonObject { ["term"] = term is CallbackTerm ? "drift function" : term.Key, ["source"] = term.Source };
+        if (term is FormulaTerm formula)
+        {
+            stored["formula"] = Data.Add(formula.Value);
+        }
+
+        (string, JsonNode?)[] details = term switch
+        {
+            DiffusionTerm diffusion => [("calculus", StoredOptions.Word(diffusion.Calculus))],
+            NoiseTerm noise => [("calculus", StoredOptions.Word(noise.Calculus)), ("shared", noise.IsShared)],
+            TargetTerm target => [("law", Law(target.Law))],
+            KeyframeTerm key => [("time", key.Time), ("by", StoredOptions.Word(key.By)), ("law", Law(key.Law))],
+            _ => [],
+        };
+        foreach (var (name, value) in details)
+        {
+            stored[name] = value;
+        }
+
+        return stored;
+    }
+
+    private JsonObject Law(Distribution law)
+    {
+        var data = law.ToData();
+        return new()
+        {
+            ["type"] = data.Type,
+            ["dimension"] = data.Dimension,
+            ["arrays"] = Table(data.Arrays, values => Data.Add(values)),
+            ["formula"] = data.Formula is null ? null : Data.Add(data.Formula),
+            ["notes"] = List(data.Notes, note => note),
+        };
+    }
+
+    private JsonObject Archive(Archive archive) => new()
+    {
+        ["texts"] = Table(archive.Texts, texts => List(texts, text => text)),
+        ["arrays"] = Table(archive.Arrays, values => Data.Add(values)),
+        ["expressions"] = Table(archive.Expressions, roots => List(roots, root => Data.Add(root))),
+        ["distributions"] = Table(archive.Distributions, Law),
+    };
+}

@@ -1,0 +1,66 @@
+using System.Text.Json;
+using System.Text.Json.Nodes;
+
+namespace Scvm;
+
+/// <summary>Solver options as JSON, under their keys in an experiment file.</summary>
+internal static class StoredOptions
+{
+    /// <summary>The options that are set.</summary>
+    public static JsonObject Write(SolverOptions options) => new(new Dictionary<string, JsonNode?>
+    {
+        ["recipe"] = Word(options.Recipe),
+        ["method"] = Word(options.Method),
+        ["objective"] = Word(options.Objective),
+        ["divergence"] = Word(options.Divergence),
+        ["integrator"] = Word(options.Integrator),
+        ["tolerance"] = options.Tolerance,
+        ["substeps"] = options.Substeps,
+        ["width"] = options.Width,
+        ["depth"] = options.Depth,
+        ["layer_norm"] = options.LayerNorm,
+        ["batch"] = options.Batch,
+        ["times"] = options.Times,
+        ["iterations"] = options.Iterations,
+        ["learning_rate"] = options.LearningRate,
+        ["precision"] = Word(options.Precision),
+        ["target_error"] = options.TargetError,
+        ["max_seconds"] = options.MaxSeconds,
+    }.Where(entry => entry.Value is not null));
+
+    public static SolverOptions Read(JsonElement stored)
+    {
+        JsonElement? Given(string key) => stored.TryGetProperty(key, out var value) ? value : null;
+        T? Choice<T>(string key)
+            where T : struct, Enum => Given(key) is { } word ? Meaning<T>(word) : null;
+        return new()
+        {
+            Recipe = Choice<Recipe>("recipe"),
+            Method = Choice<Method>("method"),
+            Objective = Choice<Objective>("objective"),
+            Divergence = Choice<Divergence>("divergence"),
+            Integrator = Choice<Integrator>("integrator"),
+            Tolerance = Given("tolerance")?.GetDouble(),
+            Substeps = Given("substeps")?.GetInt32(),
+            Width = Given("width")?.GetInt32(),
+            Depth = Given("depth")?.GetInt32(),
+            LayerNorm = Given("layer_norm")?.GetBoolean(),
+            Batch = Given("batch")?.GetInt32(),
+            Times = Given("times")?.GetInt32(),
+            Iterations = Given("iterations")?.GetInt32(),
+            LearningRate = Given("learning_rate")?.GetDouble(),
+            Precision = Choice<Precision>("precision"),
+            TargetError = Given("target_error")?.GetDouble(),
+            MaxSeconds = Given("max_seconds")?.GetDouble(),
+        };
+    }
+
+    /// <summary>A choice's name in lower case, with hyphens between its words.</summary>
+    public static string? Word(Enum? choice) => choice is null ? null : JsonNamingPolicy.KebabCaseLower.ConvertName(choice.ToString());
+
+    /// <summary>The inverse of <see cref="Word"/>.</summary>
+    public static T Meaning<T>(JsonElement word)
+        where T : struct, Enum => Enum.TryParse(typeof(T), word.GetString()?.Replace("-", "", StringComparison.Ordinal), ignoreCase: true, out object? choice)
+        ? (T)choice
+        : throw new InputException($"It uses the {typeof(T).Name.ToLowerInvariant()} '{word}', which this Scvm does not have. Install a newer Scvm.");
+}
