@@ -16,7 +16,8 @@ internal sealed partial record CsvLayout(char Separator, long FirstLine, int Wid
     public static CsvLayout Infer(string path, List<(long Number, string Text)> head, int? dimension, IReadOnlyList<string>? names)
     {
         char separator = FindSeparator(path, head, dimension);
-        var rows = head.Select(line => (line.Number, IsNote: IsComment(line.Text), Cells: Split(line.Text.TrimStart('#'), separator)))
+        var rows = head.Select(line => (line.Number, line.Text, IsNote: IsComment(line.Text)))
+            .Select(line => (line.Number, line.Text, line.IsNote, Cells: Split(line.IsNote ? line.Text.TrimStart('#') : line.Text, separator)))
             .Where(row => row.Cells.Length > 0).ToList();
         var numeric = rows.Where(row => !row.IsNote && row.Cells.Any(NumberText.IsMeantAsNumber)).ToList();
         int width = numeric.Count > 0
@@ -30,12 +31,20 @@ internal sealed partial record CsvLayout(char Separator, long FirstLine, int Wid
         if (width > 1 && first == 0 && CountsFromZero(rows[0].Cells) && rows.Count > 10 && rows.Skip(1).All(row => row.Cells.All(cell => cell.Contains('.'))))
         {
             throw new InputException(
-                $"{path}, line {rows[0].Number}: {InputFile.Quote(head[0].Text)} may be a point or column numbers. Put names above it or in its place.");
+                $"{path}, line {rows[0].Number}: {InputFile.Quote(rows[0].Text)} may be a point or column numbers. Put names above it or in its place.");
+        }
+
+        // Under a header may come a row of units, but one with a number among its words is damaged data.
+        while (first >= 2 && !rows[first - 2].IsNote && rows[first - 2].Cells.Length == width && !rows[first - 1].IsNote
+            && rows[first - 1].Cells.SelectMany(cell => cell.Split(' ')).Any(NumberText.IsMeantAsNumber))
+        {
+            first--;
         }
 
         var above = rows.Take(first).Reverse().ToList();
+        int slots = separator == ' ' ? width : Math.Max(width, rows[first].Text.Count(separator.Equals) + 1);
         string[]? header = above.Select(row => row.Cells).FirstOrDefault(cells => names is not null && ColumnNames.Find(cells, names).All(at => at >= 0))
-            ?? above.Where(row => !row.IsNote).Select(row => row.Cells).FirstOrDefault(cells => cells.Length == width);
+            ?? above.Where(row => !row.IsNote).Select(row => row.Cells).FirstOrDefault(cells => cells.Length >= width && cells.Length <= slots);
         width = header?.Length ?? width;
         bool IsBlank(int column) => rows.Skip(first).All(row => row.IsNote || column >= row.Cells.Length || row.Cells[column] == "");
         bool IsRowLabel(int column) => column == 0 && header?[0] is "" or "Unnamed: 0" && width > (dimension ?? 1);
@@ -46,8 +55,8 @@ internal sealed partial record CsvLayout(char Separator, long FirstLine, int Wid
             string advice = dimension == 1 && separator == ',' && width == 2 ? " If the comma is a decimal mark, put the variable's name on a line above."
                 : columns.Length > dimension && names is not null ? $" Remove the others, or head the ones to use with {string.Join(", ", names.Take(8))}."
                 : "";
-            string text = InputFile.Quote(head.First(line => line.Number == rows[first].Number).Text);
-            throw new InputException($"{path}, line {rows[first].Number}: {text} has {columns.Length} columns, but a point needs {dimension ?? 1}.{advice}");
+            string text = InputFile.Quote(rows[first].Text);
+            throw new InputException($"{path}, line {rows[first].Number}: {text} has {columns.Length} column(s), but a point needs {dimension ?? 1}.{advice}");
         }
 
         return new(separator, rows[first].Number, width, header, columns);

@@ -29,13 +29,13 @@ internal sealed class ParticlePool : INormalised
         RefuseSpreading([.. runs.SelectMany(run => run.Snapshots[0])], [.. runs.SelectMany(run => run.Snapshots[^1])]);
         double[][] draws = [.. runs.Select(run => run.Snapshots.SelectMany(points => points).ToArray())];
         (pool, stride) = (Smoothing.InSpatialOrder(new([.. draws.SelectMany(points => points)], Dimension)), runs.Average(run => run.Stride));
-        var (mean, covariance) = pool.Moments();
+        double[][] covariance = pool.Moments().Covariance;
         double[][] means = [.. draws.Select(points => new WeightedPoints(points, Dimension).Mean())];
         double disagreement = Enumerable.Range(0, Dimension).Max(j => means.Select(own => own[j]).StandardDeviation() / Math.Sqrt(covariance[j][j]));
 
         // A Gaussian fits the pool well or hardly at all. In the second case the runs' own estimates are the better ones.
-        var fit = Distribution.Gaussian(mean, covariance);
-        double[] annealed = [.. runs.Select(run => run.LogMass)], bridged = [.. draws.Select((points, run) => Bridge(fit, points, annealed.Average(), run))];
+        double[] annealed = [.. runs.Select(run => run.LogMass)];
+        double[] bridged = [.. Enumerable.Range(0, Runs).Select(run => Bridge(draws, run, annealed.Average()))];
         double[] estimates = bridged.StandardDeviation() < annealed.StandardDeviation() ? bridged : annealed;
         (LogMass, RelativeError) = (estimates.Average(), estimates.StandardDeviation() / Math.Sqrt(Runs));
         if (!(disagreement < 0.15 && RelativeError < 0.1))
@@ -94,6 +94,11 @@ internal sealed class ParticlePool : INormalised
             double[] gains = [.. walkers.Heights.Zip(walkers.References, (height, own) => double.IsFinite(height) ? height - own : height)];
             double top = gains.Max(), rise = 1 - beta;
             int alive = gains.Count(double.IsFinite);
+            if (rise < 1e-13)
+            {
+                throw Landscape.NotIntegrable("draws from it spread without end");
+            }
+
             if (stage == MostStages || alive < 8 * Dimension)
             {
                 throw NotConverged(stage == MostStages ? $"annealing took over {MostStages} stages" : "it is zero almost everywhere around its maximum");
@@ -127,12 +132,15 @@ internal sealed class ParticlePool : INormalised
     }
 
     /// <summary>The log integral by Meng and Wong's bridge sampling: importance sampling from both sides, with bounded weights.</summary>
-    private double Bridge(Distribution fit, double[] draws, double logMass, int run)
+    private double Bridge(double[][] draws, int run, double logMass)
     {
-        var proposals = new double[draws.Length];
+        // A fit to the run's own draws would flatter them, and bias the integral downwards.
+        var (mean, covariance) = new WeightedPoints(draws[(run + 1) % Runs], Dimension).Moments();
+        var fit = Distribution.Gaussian(mean, covariance);
+        var proposals = new double[draws[run].Length];
         fit.Draw(proposals, new RandomKey(run).Split("bridge"));
         double[] Ratios(double[] points) => [.. landscape.Heights(points).Zip(fit.LogDensityFlat(points), (height, own) => height - own)];
-        double[] atProposals = Ratios(proposals), atDraws = Ratios(draws);
+        double[] atProposals = Ratios(proposals), atDraws = Ratios(draws[run]);
         for (int round = 0; round < 12; round++)
         {
             logMass += Math.Log(atProposals.Average(ratio => Logistic(ratio - logMass)) / atDraws.Average(ratio => Logistic(logMass - ratio)));

@@ -1,0 +1,172 @@
+module Scvm.PropertyTests.PointFileTests
+
+open System
+open System.IO
+open System.Text
+open Expecto
+open FsCheck.FSharp
+open Scvm
+open Scvm.PropertyTests.Check
+open Scvm.PropertyTests.Scratch
+
+let private names = [| "x"; "θ" |]
+let private points = [| [| -1.5; 2.0 |]; [| 0.25; 1234.5 |] |]
+let private utf8 (text: string) = Encoding.UTF8.GetBytes text
+let private readBytes name bytes = withFile name bytes (fun path -> PointFile.Read(path, Nullable(), names))
+let private read text = readBytes "points.csv" (utf8 text)
+
+let private readAs (dimension: Nullable<int>) text =
+    withFile "points.csv" (utf8 text) (fun path -> PointFile.Read(path, dimension))
+
+let private spellings =
+    [ "no header", "-1.5,2\n0.25,1234.5"
+      "old Mac line ends and spaces", "x, θ\r-1.5 , 2\r.25, +1.2345E3\r"
+      "columns by name in any case", "Θ,label,X\n2,\"a, b\",-1.5\n1234.5,c,0.25\n"
+      "units", "θ (rad);x [m]\n2;-1.5\n1234.5;0.25"
+      "decimal commas", "x;θ\r\n-1,5;2\r\n0,25;1.234,5\r\n"
+      "quoted decimal commas", "x,θ\n\"-1,5\",2\n\"0,25\",\"1234,5\""
+      "tabs and typographic signs", "x\tθ\n\u22121,5\t2\n0,25\t1\u00A0234,5"
+      "a title and empty rows", "Run 3, second try,,\n,,\nx,θ,\n\n-1.5,2,\n,,\n0.25,1234.5,\n\n"
+      "a declared separator", "sep=|\nx|θ\n-1.5|2\n0.25|1234.5"
+      "numpy's savetxt", "# θ x\n2.0e+00   -1.5e+00\n  1.2345e+03 2.5e-01\n# end"
+      "pandas' index", ",0,1\n0,-1.5,2\n1,0.25,1234.5"
+      "two files joined", "\uFEFFx,θ\n-1.5,2\n\uFEFFx,θ\n0.25,1234.5\n\u001A" ]
+
+let private faults =
+    [ "x,θ\n1,2\n3,abc", [ "line 3"; "column 2"; "'abc'" ]
+      "1,abc\n3,4", [ "line 1"; "'abc'" ]
+      "NA,NA\n3,4", [ "line 1"; "'NA'" ]
+      "1,2\n#N/A,4", [ "line 2"; "#N/A" ]
+      "1,2\r\n3,\r\n5,6", [ "line 2"; "missing" ]
+      "1,2\n3,4\n5,6,7", [ "line 3"; "3 cells" ]
+      "1,2\nNaN,4", [ "line 2"; "finite" ]
+      "1,234\t5\n6\t7", [ "line 1"; "'1,234'"; "thousands" ]
+      "1,5;2\n1.234;7", [ "line 2"; "'1.234'"; "decimal mark" ]
+      "t,x\n1,2", [ "not 'θ'" ]
+      "x,x,θ\n1,2,3", [ "more than one" ]
+      "1,2,3", [ "3 column"; "needs 2" ]
+      "x,θ\n", [ "no rows" ]
+      "PK\u0003\u0004", [ "not a text file" ]
+      String('1', 2_000_000), [ "line 1"; "limit" ] ]
+
+let private npy (kind: string) (order: string) (shape: string) (data: byte[]) =
+    let header = utf8 $"{{'descr': '{kind}', 'fortran_order': {order}, 'shape': {shape}, }}\n"
+    Array.concat [ [| 0x93uy |]; "NUMPY"B; [| 1uy; 0uy; byte header.Length; 0uy |]; header; data ]
+
+let private doubles (values: float list) = values |> Seq.collect BitConverter.GetBytes |> Array.ofSeq
+let private cleanNpy = npy "<f8" "False" "(2, 2)" (doubles [ -1.5; 2.0; 0.25; 1234.5 ])
+
+let private tables =
+    gen {
+        let! width = Gen.choose (1, 5)
+        let! height = Gen.choose (1, 23)
+        let number = Gen.map2 (fun n power -> float n / 7.0 * 10.0 ** float power) (Gen.choose (-999, 999))
+        let cell = Gen.oneof [ number (Gen.choose (-320, 300)); Gen.map float (Gen.choose (-3, 2000)) ]
+        return! Gen.arrayOfLength height (Gen.arrayOfLength width cell)
+    }
+
+let private isSound path =
+    Expect.all (PointFile.Read(path, 2)) (fun row -> row.Length = 2 && Array.forall Double.IsFinite row) "finite pairs"
+
+[<Tests>]
+let tests =
+    testList
+        "files, points"
+        [ for name, text in spellings do
+              test name { Expect.equal (read text) points "points" }
+
+          test "faults are named with their place" {
+              for text, fragments in faults do
+                  refuses ("points.csv" :: fragments) (fun () -> read text)
+
+              refuses [ "no file" ] (fun () -> PointFile.Read "no-such-file.csv")
+          }
+
+          test "every encoding gives the same text" {
+              let text = "θ,x\r\n2,-1.5\r1234.5,0.25\n"
+
+              for encoding in [ Encoding.UTF8; Encoding.Unicode; Encoding.BigEndianUnicode ] do
+                  for mark in [ encoding.GetPreamble(); [||] ] do
+                      let bytes = Array.append mark (encoding.GetBytes text)
+                      Expect.equal (withFile "a.txt" bytes TextFile.Read) "θ,x\n2,-1.5\n1234.5,0.25\n" "text"
+                      Expect.equal (readBytes "a.csv" bytes) points "points"
+
+              Expect.equal (withFile "a.txt" [| 0xB5uy; 0x96uy; 0x31uy |] TextFile.Read) "µ–1" "Windows-1252"
+              refuses [ "limit" ] (fun () -> withFile "a.txt" (utf8 text) (fun path -> TextFile.Read(path, 10)))
+          }
+
+          test "one column with decimal commas is read only where that is certain" {
+              Expect.equal
+                  (readAs (Nullable 1) "x\n1,5\n2\n-3,25")
+                  [| [| 1.5 |]; [| 2.0 |]; [| -3.25 |] |]
+                  "under one name"
+
+              Expect.equal (readAs (Nullable()) "1,5\n2,7") [| [| 1.0; 5.0 |]; [| 2.0; 7.0 |] |] "plain pairs"
+              refuses [ "line 1"; "'1,5'"; "decimal mark" ] (fun () -> readAs (Nullable 1) "1,5\n2,7")
+              refuses [ "line 2"; "one number or two" ] (fun () -> readAs (Nullable()) "x\n1,5\n2,7")
+          }
+
+          test "damage just below the header is not taken for a second header" {
+              refuses [ "line 2"; "#DIV/0!" ] (fun () -> readAs (Nullable 1) "x\n#DIV/0!\n2.5")
+              refuses [ "line 2" ] (fun () -> readAs (Nullable 1) "x\nabout 1.5\n2.5\n3.5")
+              refuses [ "line 2"; "missing" ] (fun () -> readAs (Nullable()) "x,y\n1.5,\n2.5,")
+          }
+
+          test "NPY in any precision, byte order and layout" {
+              let bigEndian = [| -1.5f; 0.25f; 2.0f; 1234.5f |] |> Array.collect (BitConverter.GetBytes >> Array.rev)
+              Expect.equal (readBytes "a.npy" cleanNpy) points "doubles by row"
+              Expect.equal (readBytes "a.dat" (npy ">f4" "True" "(2, 2)" bigEndian)) points "singles by column"
+              let vector = npy "<i2" "False" "(2,)" [| 255uy; 255uy; 0uy; 1uy |]
+              Expect.equal (readBytes "a.npy" vector) [| [| -1.0; 256.0 |] |] "one point"
+              Expect.equal (withFile "a.npy" vector PointFile.Read) [| [| -1.0 |]; [| 256.0 |] |] "one column"
+              refuses [ "cut short" ] (fun () -> readBytes "a.npy" cleanNpy[.. cleanNpy.Length - 2])
+              refuses [ "c16" ] (fun () -> readBytes "a.npy" (npy "<c16" "False" "(0, 2)" [||]))
+              refuses [ "transpose" ] (fun () -> readBytes "a.npy" (npy "|u1" "False" "(2, 3)" (Array.zeroCreate 6)))
+          }
+
+          property "what is written reads back to the same bits" 60 (Gen.zip tables (Gen.elements [ "a.csv"; "a.NPY" ]))
+          <| fun (table, name) ->
+              inFolder (fun folder ->
+                  let path, header = Path.Combine(folder, name), Array.init table[0].Length (fun j -> $"x[{j + 1}]")
+                  TableWriter.Write(path, header, table)
+                  let chunks = PointFile.ReadChunks(path, Nullable(), header, 5) |> Array.ofSeq
+                  Expect.equal chunks (Array.chunkBySize 5 table) "chunks")
+
+          test "chunks come before the rest of the file is read" {
+              withFile "a.csv" (utf8 (String.replicate 1000 "1.5,2\n" + "oops")) (fun path ->
+                  Expect.hasLength (Seq.head (PointFile.ReadChunks(path, 2, null, 10))) 10 "the first chunk"
+                  refuses [ "line 1001" ] (fun () -> PointFile.Read path))
+          }
+
+          test "a failed write leaves the old file and nothing else" {
+              withFile "a.csv" "old"B (fun path ->
+                  Expect.throwsT<NumericalException>
+                      (fun () -> TableWriter.Write(path, names, [ [| 1.0; nan |] ]))
+                      "NaN"
+
+                  refuses [ ".csv or .npy" ] (fun () -> TableWriter.Write(path + ".xlsx", names, points))
+                  refuses [ "Cannot write" ] (fun () -> TableWriter.Write(Path.Combine(path, "b.csv"), names, points))
+
+                  Expect.equal
+                      (Directory.GetFiles(Path.GetDirectoryName path), File.ReadAllText path)
+                      ([| path |], "old")
+                      "files")
+          }
+
+          test "text stays text in a spreadsheet" {
+              use writer = new StringWriter()
+              TableWriter.WriteCells(writer, [| "=x"; "a,\"b\"" |], [ [| box "-1+2"; box -0.5 |] ])
+              Expect.equal (string writer) "'=x,\"a,\"\"b\"\"\"\n'-1+2,-0.5\n" "CSV"
+          }
+
+          property
+              "a damaged table gives points or a clear error"
+              600
+              (Gen.elements spellings |> Gen.bind (snd >> utf8 >> damaged))
+              (readsOrRefuses "points.csv" isSound)
+
+          property
+              "a damaged array gives points or a clear error"
+              400
+              (damaged cleanNpy)
+              (readsOrRefuses "a.npy" isSound) ]

@@ -1,0 +1,123 @@
+/// Images and meshes, from the file to the distribution.
+module Scvm.PropertyTests.ShapeFileTests
+
+open System
+open System.IO
+open System.IO.Compression
+open System.Text
+open Expecto
+open Scvm
+open Scvm.PropertyTests.Check
+open Scvm.PropertyTests.Scratch
+
+let private png (depth: byte) (colour: byte) width height (pixel: int -> int -> byte[]) =
+    let bigEndian (value: int) = Array.rev (BitConverter.GetBytes value)
+
+    let chunk (kind: byte[]) (data: byte[]) =
+        let body = Array.append kind data
+        Array.concat [ bigEndian data.Length; body; bigEndian (int (PngFile.Checksum(ReadOnlySpan body))) ]
+
+    use packed = new MemoryStream()
+
+    using (new ZLibStream(packed, CompressionLevel.Fastest)) (fun zip ->
+        for row in 0 .. height - 1 do
+            zip.WriteByte 0uy
+            zip.Write(ReadOnlySpan(Array.collect (pixel row) [| 0 .. width - 1 |])))
+
+    Array.concat
+        [ [| 0x89uy |]
+          "PNG\r\n\026\n"B
+          chunk "IHDR"B (Array.concat [ bigEndian width; bigEndian height; [| depth; colour; 0uy; 0uy; 0uy |] ])
+          chunk "IDAT"B (packed.ToArray())
+          chunk "IEND"B [||] ]
+
+/// Two inked pixels towards the top left of a picture 10 wide and 6 high.
+let private drawing depth colour ink background =
+    png depth colour 10 6 (fun row column -> if row = 1 && (column = 2 || column = 3) then ink else background)
+
+let private image bytes = withFile "a.png" bytes Distribution.Image
+
+/// The box from (1, 0, 0) to (3, 1, 1), with quads, negative indices and every form of corner.
+let private boxFile =
+    "# a box\nmtllib a.mtl\no box\nv 1 0 0\nv 3 0 0\nv 3 1 0\nv 1 1 0 1.0\nvt 0 0\nvn 0 0 1\nf -1 -2 -3 -4\n"
+    + "v 1 0 1\nv 3 0 1\nv 3 1 1\nv 1 1 1\ns off\nf 5/1/1 6/1/1 7/1/1 8/1/1\nf 1//1 2//1 \\\n 6//1 5//1\n"
+    + "f 2/1 3/1 7/1 6/1 # right\nf 3 4 8\nf 3 8 7\nf -5 -8 -4 -1\n"
+
+let private mesh (text: string) =
+    withFile "a.obj" (Encoding.UTF8.GetBytes text) (fun path -> Distribution.Mesh(path, 0.0))
+
+let private fillsTheBox (law: Distribution) =
+    allClose 5e-3 "mean" [| 2.0; 0.5; 0.5 |] law.Mean
+    allClose 5e-3 "variances" [| 1.0 / 3.0; 1.0 / 12.0; 1.0 / 12.0 |] (law.Covariance |> Array.mapi Array.item)
+
+[<Tests>]
+let tests =
+    testList
+        "files, shapes"
+        [ for name, taken, bytes in
+              [ "bright ink", "bright", drawing 8uy 0uy [| 250uy |] [| 0uy |]
+                "blue ink on white", "dark", drawing 8uy 2uy [| 0uy; 0uy; 200uy |] [| 255uy; 255uy; 250uy |]
+                "faint ink in 16 bits", "bright", drawing 16uy 0uy [| 0uy; 90uy |] [| 0uy; 3uy |]
+                "black on transparent black", "opaque", drawing 8uy 6uy [| 0uy; 0uy; 0uy; 255uy |] (Array.zeroCreate 4) ] do
+              test name {
+                  let law = image bytes
+                  allClose 1e-12 "mean" [| 0.3; 0.65 |] law.Mean
+                  Expect.stringContains (Seq.exactlyOne law.Notes) $"{taken} pixels are the mass: 2 of 60" "the note"
+              }
+
+          test "an image with no mass is refused" {
+              for level in [ 0uy; 255uy ] do
+                  refuses [ "a.png"; "no mass" ] (fun () -> image (drawing 8uy 0uy [| level |] [| level |]))
+          }
+
+          test "a large image is merged into blocks with the same moments" {
+              let isInk row column =
+                  if (row - 100) * (row - 100) + (column - 250) * (column - 250) < 6400 then 1.0 else 0.0
+
+              let law = Distribution.Image(Array.init 400 (isInk >> Array.init 400)) :?> GaussianMixture
+              Expect.isLessThanOrEqual law.Centres.Count Ink.MaxComponents "components"
+              allClose 1e-9 "mean" [| 250.5 / 400.0; 1.0 - 100.5 / 400.0 |] law.Mean
+              close 5e-5 "variance" (0.2 ** 2.0 / 4.0 + 0.02 ** 2.0) (law.Covariance[0][0])
+          }
+
+          test "quads, negative indices and v/vt/vn faces" { fillsTheBox (mesh boxFile) }
+
+          test "a hole or a face that turns the wrong way does no harm" {
+              let holed = mesh (boxFile.Replace("f 3 8 7\n", ""))
+              fillsTheBox holed
+              Expect.stringContains (Seq.last holed.Notes) "holes" "the note"
+              fillsTheBox (mesh (boxFile.Replace("f -1 -2 -3 -4", "f 1 2 3 4")))
+          }
+
+          test "parts that overlap are filled once" {
+              let struct (vertices, faces) = withFile "a.obj" (Encoding.UTF8.GetBytes boxFile) ObjFile.Read
+              let scaled shift = vertices |> Array.map (fun v -> [| 0.75 * v[0] + shift; v[1]; v[2] |])
+              let both = Array.append faces (Array.map (Array.map ((+) 8)) faces)
+              fillsTheBox (Distribution.Mesh(Array.append (scaled 0.25) (scaled 0.75), both))
+          }
+
+          test "a tetrahedron has the density of its volume" {
+              let corners = [| [| 0.0; 0.0; 0.0 |]; [| 3.0; 0.0; 0.0 |]; [| 0.0; 2.0; 0.0 |]; [| 0.0; 0.0; 2.0 |] |]
+              let law = Distribution.Mesh(corners, [| [| 0; 2; 1 |]; [| 0; 1; 3 |]; [| 1; 2; 3 |]; [| 0; 3; 2 |] |])
+              allClose 3e-3 "centroid" [| 0.75; 0.5; 0.5 |] law.Mean
+              let inside = Distribution.Uniform([| 0.2; 0.2; 0.2 |], [| 0.7; 0.5; 0.5 |]).Sample(40, RandomKey 0L)
+              close 0.04 "density" 0.5 (law.LogDensity inside |> Array.averageBy exp)
+          }
+
+          test "broken meshes are refused with the line" {
+              refuses [ "line 4"; "vertex 9" ] (fun () -> mesh "v 0 0 0\nv 1 0 0\nv 0 1 1\nf 1 2 9")
+              refuses [ "line 2"; "'-2'" ] (fun () -> mesh "v 0 0 0\nf 1 1 -2")
+              refuses [ "line 1"; "'x'" ] (fun () -> mesh "v 0 x 0")
+              refuses [ "no faces" ] (fun () -> mesh "v 0 0 0")
+              refuses [ "no volume" ] (fun () -> mesh "v 0 0 0\nv 1 0 0\nv 0 1 1\nf 1 2 3")
+          }
+
+          property "a damaged mesh gives faces or a clear error" 400 (damaged (Encoding.UTF8.GetBytes boxFile))
+          <| readsOrRefuses "a.obj" (fun path ->
+              let struct (vertices, faces) = ObjFile.Read path
+              Expect.all (Array.concat faces) (fun corner -> corner >= 0 && corner < vertices.Length) "corners")
+
+          let original = drawing 8uy 0uy [| 250uy |] [| 0uy |]
+
+          property "a damaged image gives the same picture or a clear error" 300 (damaged original)
+          <| readsOrRefuses "a.png" (fun path -> Expect.equal (Distribution.Image path) (image original) "picture") ]
