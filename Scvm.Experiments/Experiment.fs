@@ -1,0 +1,168 @@
+namespace Scvm.Experiments
+
+open System
+open Scvm
+
+/// All that determines a result: what to solve, how, and with which randomness.
+[<NoComparison; StructuredFormatDisplay("{Description}")>]
+type Experiment =
+    {
+        /// The equation, the start and the time span.
+        Problem: Problem
+        /// Whatever is left open follows from the problem.
+        Options: SolverOptions
+        /// The seed of the training. It never changes the problem.
+        Seed: int64
+    }
+
+    member private this.Description: string = this.ToString()
+
+    /// The problem and the options that were given, one fact a line.
+    override this.ToString() : string =
+        let problem = this.Problem
+
+        let options =
+            [ for property in typeof<SolverOptions>.GetProperties() do
+                  match property.GetValue this.Options with
+                  | null -> ()
+                  | value -> $"{property.Name} = {value}" ]
+
+        [ if not (isNull problem.Title) then
+              problem.Title
+          $"from {problem.Initial}, for t in [0, {problem.Time}]"
+          if problem.Mass <> 1.0 then
+              $"mass = {problem.Mass}"
+          problem.Equation.Describe problem.Names
+          for name, range in Seq.zip problem.Names problem.Domain do
+              if range <> Boundary.Free then
+                  let kind = if range.IsPeriodic then "periodic" else "reflecting"
+                  $"{name} in [{range.Min}, {range.Max}], {kind}"
+          String.Join(", ", $"seed = {this.Seed}" :: options) ]
+        |> String.concat "\n"
+
+/// Builds experiments. Each `with` function gives a changed copy.
+[<RequireQualifiedAccess>]
+module Experiment =
+    /// A problem with the default options and seed 0.
+    let ofProblem (problem: Problem) : Experiment = { Problem = problem; Options = SolverOptions(); Seed = 0L }
+
+    /// The equation from a start until a final time.
+    let create (initial: Distribution) (time: float) (equation: Equation) : Experiment =
+        ofProblem (Problem(equation, initial, time))
+
+    /// Makes every check short of training, and gives what will be decided on the user's behalf, as sentences.
+    let check (experiment: Experiment) : string list =
+        let dynamics = Dynamics.Of experiment.Problem
+        Methods.checkOptions experiment.Problem dynamics experiment.Options
+        List.ofSeq dynamics.Notes @ Methods.checkStart experiment.Problem dynamics experiment.Options
+
+    // C#'s `with` expression, which F# cannot write: a copy, then one init-only property.
+    let private copyWith (property: string) (value: obj) (record: 'T) : 'T =
+        let copy = typeof<'T>.GetMethod("<Clone>$").Invoke(record, null)
+        typeof<'T>.GetProperty(property).SetValue(copy, value)
+        unbox copy
+
+    let private withPart property value experiment =
+        { experiment with Problem = copyWith property value experiment.Problem }
+
+    let private withOption property value experiment =
+        { experiment with Options = copyWith property value experiment.Options }
+
+    /// Sets the seed of the training.
+    let withSeed (seed: int64) (experiment: Experiment) : Experiment = { experiment with Seed = seed }
+
+    /// Replaces the equation.
+    let withEquation (equation: Equation) (experiment: Experiment) : Experiment =
+        withPart (nameof experiment.Problem.Equation) equation experiment
+
+    /// Replaces the start.
+    let withInitial (initial: Distribution) (experiment: Experiment) : Experiment =
+        withPart (nameof experiment.Problem.Initial) initial experiment
+
+    /// Sets the final time.
+    let withTime (time: float) (experiment: Experiment) : Experiment =
+        withPart (nameof experiment.Problem.Time) time experiment
+
+    /// Sets the total mass.
+    let withMass (mass: float) (experiment: Experiment) : Experiment =
+        withPart (nameof experiment.Problem.Mass) mass experiment
+
+    /// Gives each variable its range.
+    let withDomain (ranges: Boundary seq) (experiment: Experiment) : Experiment =
+        withPart (nameof experiment.Problem.Domain) (Seq.toArray ranges) experiment
+
+    /// Names the variables.
+    let withNames (names: string seq) (experiment: Experiment) : Experiment =
+        withPart (nameof experiment.Problem.Names) (Seq.toArray names) experiment
+
+    /// Sets the heading for summaries and reports.
+    let withTitle (title: string) (experiment: Experiment) : Experiment =
+        withPart (nameof experiment.Problem.Title) title experiment
+
+    /// Chooses the family of defaults.
+    let withRecipe (recipe: Recipe) (experiment: Experiment) : Experiment =
+        withOption (nameof experiment.Options.Recipe) recipe experiment
+
+    /// Chooses the method.
+    let withMethod (method: Method) (experiment: Experiment) : Experiment =
+        withOption (nameof experiment.Options.Method) method experiment
+
+    /// Chooses the form of the loss.
+    let withObjective (objective: Objective) (experiment: Experiment) : Experiment =
+        withOption (nameof experiment.Options.Objective) objective experiment
+
+    /// Chooses exact or estimated divergences.
+    let withDivergence (divergence: Divergence) (experiment: Experiment) : Experiment =
+        withOption (nameof experiment.Options.Divergence) divergence experiment
+
+    /// Chooses the integrator for training.
+    let withIntegrator (integrator: Integrator) (experiment: Experiment) : Experiment =
+        withOption (nameof experiment.Options.Integrator) integrator experiment
+
+    /// Sets the adaptive integrator's tolerance.
+    let withTolerance (tolerance: float) (experiment: Experiment) : Experiment =
+        withOption (nameof experiment.Options.Tolerance) tolerance experiment
+
+    /// Sets the Runge-Kutta steps between sampled times.
+    let withSubsteps (count: int) (experiment: Experiment) : Experiment =
+        withOption (nameof experiment.Options.Substeps) count experiment
+
+    /// Sets the units in a hidden layer.
+    let withWidth (units: int) (experiment: Experiment) : Experiment =
+        withOption (nameof experiment.Options.Width) units experiment
+
+    /// Sets the number of hidden layers.
+    let withDepth (layers: int) (experiment: Experiment) : Experiment =
+        withOption (nameof experiment.Options.Depth) layers experiment
+
+    /// Says whether hidden layers are normalised.
+    let withLayerNorm (isOn: bool) (experiment: Experiment) : Experiment =
+        withOption (nameof experiment.Options.LayerNorm) isOn experiment
+
+    /// Sets the paths in a step.
+    let withBatch (paths: int) (experiment: Experiment) : Experiment =
+        withOption (nameof experiment.Options.Batch) paths experiment
+
+    /// Sets the times in a step.
+    let withTimes (count: int) (experiment: Experiment) : Experiment =
+        withOption (nameof experiment.Options.Times) count experiment
+
+    /// Sets a number of steps, which is run in full.
+    let withIterations (count: int) (experiment: Experiment) : Experiment =
+        withOption (nameof experiment.Options.Iterations) count experiment
+
+    /// Sets the first learning rate.
+    let withLearningRate (rate: float) (experiment: Experiment) : Experiment =
+        withOption (nameof experiment.Options.LearningRate) rate experiment
+
+    /// Chooses the arithmetic.
+    let withPrecision (precision: Precision) (experiment: Experiment) : Experiment =
+        withOption (nameof experiment.Options.Precision) precision experiment
+
+    /// Trains until the verdict's error is below this, or stops falling.
+    let withTargetError (error: float) (experiment: Experiment) : Experiment =
+        withOption (nameof experiment.Options.TargetError) error experiment
+
+    /// Fits `Pipeline.solve` into about this much wall-clock time.
+    let withMaxSeconds (seconds: float) (experiment: Experiment) : Experiment =
+        withOption (nameof experiment.Options.MaxSeconds) seconds experiment

@@ -1,0 +1,145 @@
+namespace Scvm.Experiments
+
+open System.ComponentModel
+open MathNet.Numerics.LinearAlgebra
+open Scvm
+
+/// The types that `expr` accepts.
+[<Sealed; EditorBrowsable(EditorBrowsableState.Never)>]
+type Operand private () =
+    static member ToExpr(value: Expr) : Expr = value
+    static member ToExpr(value: float) : Expr = Expr.Constant value
+    static member ToExpr(value: int) : Expr = Expr.Constant(float value)
+    static member ToExpr(values: float[]) : Expr = Expr.Vector values
+    static member ToExpr(values: float list) : Expr = Expr.Vector(List.toArray values)
+    static member ToExpr(values: Vector<float>) : Expr = Expr.Vector(values.ToArray())
+    static member ToExpr(parts: Expr list) : Expr = Expr.Stack(List.toArray parts)
+    static member ToExpr(rows: float[][]) : Expr = Expr.Matrix rows
+    static member ToExpr(rows: float list list) : Expr = Expr.Matrix [| for row in rows -> List.toArray row |]
+    static member ToExpr(matrix: Matrix<float>) : Expr = Expr.Matrix(matrix.ToRowArrays())
+
+    static member ToExpr(rows: Expr list list) : Expr =
+        match rows with
+        | first :: others when others |> List.forall (fun row -> row.Length = first.Length) ->
+            Operand.ToExpr(List.concat rows).Reshape(rows.Length, first.Length)
+        | _ -> raise (InputException "A matrix needs at least one row, and rows of equal length.")
+
+    static member inline Resolve(_: ^Operand, value: ^T) : Expr =
+        ((^Operand or ^T): (static member ToExpr: ^T -> Expr) value)
+
+/// Variables. An equation is written in the time, the position and, for some terms, the last three.
+[<RequireQualifiedAccess>]
+module Var =
+    /// A scalar variable. Two variables with the same name and shape are the same variable.
+    let scalar (name: string) : Expr = Expr.Variable name
+
+    /// A vector variable. The one called "x" is the position.
+    let vector (name: string) (size: int) : Expr = Expr.Variable(name, size)
+
+    /// A matrix variable.
+    let matrix (name: string) (rows: int) (columns: int) : Expr = Expr.Variable(name, rows, columns)
+
+    /// The time t.
+    let time: Expr = Variables.Time
+
+    /// The position x.
+    let position (dimension: int) : Expr = Variables.Position dimension
+
+    /// The solution's density p, for a velocity or an internal energy.
+    let density: Expr = Variables.Density
+
+    /// The gradient of the solution's log density, for a velocity.
+    let score (dimension: int) : Expr = Variables.Score dimension
+
+    /// The difference r between two positions, for an interaction.
+    let difference (dimension: int) : Expr = Variables.Difference dimension
+
+/// Functions of expressions. F#'s own arithmetic, `**`, `exp`, `log`, `sqrt`, `abs`, `sin` and the like work on them too.
+[<AutoOpen>]
+module Expressions =
+    /// A number, a list or array of numbers or of rows, a list of expressions, or a Math.NET vector or matrix.
+    let inline expr (value: ^T) : Expr = Operand.Resolve(Unchecked.defaultof<Operand>, value)
+
+    /// The sum of the components.
+    let sum (x: Expr) : Expr = Expr.Sum x
+
+    /// The mean of the components.
+    let mean (x: Expr) : Expr = Expr.Mean x
+
+    /// The inner product.
+    let dot (a: Expr) (b: Expr) : Expr = Expr.Dot(a, b)
+
+    /// The Euclidean norm, with a finite gradient at zero.
+    let norm (x: Expr) : Expr = Expr.Norm x
+
+    /// The matrix product.
+    let matmul (a: Expr) (b: Expr) : Expr = Expr.MatMul(a, b)
+
+    /// The transpose.
+    let transpose (matrix: Expr) : Expr = Expr.Transpose matrix
+
+    /// log Σ exp xᵢ, without overflow.
+    let logsumexp (x: Expr) : Expr = Expr.LogSumExp x
+
+    /// exp x, scaled to sum to 1.
+    let softmax (x: Expr) : Expr = Expr.Softmax x
+
+    /// 1 / (1 + exp(−x)).
+    let sigmoid (x: Expr) : Expr = Expr.Sigmoid x
+
+    /// log(1 + exp x), without overflow.
+    let softplus (x: Expr) : Expr = Expr.Softplus x
+
+    /// The error function.
+    let erf (x: Expr) : Expr = Expr.Erf x
+
+    /// 1 − erf x.
+    let erfc (x: Expr) : Expr = Expr.Erfc x
+
+    /// The smaller of two, entry by entry.
+    let minimum (a: Expr) (b: Expr) : Expr = Expr.Min(a, b)
+
+    /// The larger of two, entry by entry.
+    let maximum (a: Expr) (b: Expr) : Expr = Expr.Max(a, b)
+
+    /// The nearest value between two limits.
+    let clamp (low: float) (high: float) (x: Expr) : Expr = Expr.Clamp(x, Expr.Constant low, Expr.Constant high)
+
+    /// The mean under the solution at the current time.
+    let expect (value: Expr) : Expr = Expr.Expect value
+
+    /// The derivative of a function of a scalar. Like all these operators it nests to any depth.
+    let diff (f: Expr -> Expr) (at: Expr) : Expr = Derivative.Diff(f, at)
+
+    /// The gradient of a scalar function.
+    let grad (f: Expr -> Expr) (at: Expr) : Expr = Derivative.Grad(f, at)
+
+    /// The Jacobian times a tangent, by forward mode.
+    let jvp (f: Expr -> Expr) (at: Expr) (tangent: Expr) : Expr = Derivative.Jvp(f, at, tangent)
+
+    /// A cotangent times the Jacobian, by reverse mode.
+    let vjp (f: Expr -> Expr) (at: Expr) (cotangent: Expr) : Expr = Derivative.Vjp(f, at, cotangent)
+
+    /// The matrix of first derivatives, with one row per output.
+    let jacobian (f: Expr -> Expr) (at: Expr) : Expr = Derivative.Jacobian(f, at)
+
+    /// The matrix of second derivatives of a scalar function.
+    let hessian (f: Expr -> Expr) (at: Expr) : Expr = Derivative.Hessian(f, at)
+
+    /// The divergence of a vector field.
+    let div (f: Expr -> Expr) (at: Expr) : Expr = Derivative.Div(f, at)
+
+    /// The divergence of the gradient.
+    let laplacian (f: Expr -> Expr) (at: Expr) : Expr = Derivative.Laplacian(f, at)
+
+/// Between the library's arrays of points and Math.NET matrices. Both have one row per point.
+[<RequireQualifiedAccess>]
+module Rows =
+    /// The rows of a matrix.
+    let ofMatrix (matrix: Matrix<float>) : float[][] = matrix.ToRowArrays()
+
+    /// The matrix with these rows.
+    let toMatrix (rows: float[][]) : Matrix<float> = Matrix<float>.Build.DenseOfRowArrays rows
+
+    /// The rows of an expression that has no variables.
+    let ofExpr (value: Expr) : float[][] = value.Evaluate() |> Array.chunkBySize value.Columns

@@ -1,0 +1,45 @@
+/// The stages from an experiment to a solution. None changes its input, and the same input gives the same bits.
+[<RequireQualifiedAccess>]
+module Scvm.Experiments.Pipeline
+
+open System.Threading
+open Scvm
+
+/// `init`, which a token can stop while it measures the problem.
+let initWith (cancellation: CancellationToken) (experiment: Experiment) : TrainingState =
+    Methods.start experiment.Problem experiment.Options experiment.Seed cancellation
+
+/// Checks and measures the problem, and gives the state before the first step.
+let init (experiment: Experiment) : TrainingState = initWith CancellationToken.None experiment
+
+/// Draws times and starting points, and follows the current flow.
+let sample (key: RandomKey) (state: TrainingState) : Batch = state.Sample key
+
+/// Matches velocities once, on a batch that was sampled from this state or an earlier one.
+let update (batch: Batch) (state: TrainingState) : TrainingState = state.Update batch
+
+/// Samples with the state's own next key, and updates.
+let step (state: TrainingState) : TrainingState = state |> update (sample state.NextKey state)
+
+/// The state after each further step until the schedule is complete, computed on demand.
+let steps (state: TrainingState) : TrainingState seq =
+    state
+    |> Seq.unfold (fun current ->
+        if current.IsFinished then
+            None
+        else
+            let next = step current
+            Some(next, next))
+
+/// The solution that a state stands for, without further training.
+let solution (state: TrainingState) : Solution = state.ToSolution()
+
+/// The solution at the end of `steps`.
+let finish (state: TrainingState) : Solution = Solver.Finish state
+
+/// `init`, then `finish`.
+let solve (experiment: Experiment) : Solution = experiment |> init |> finish
+
+/// `solve`, which reports its state several times a second and which a token can stop.
+let solveWith (progress: TrainingState -> unit) (cancellation: CancellationToken) (experiment: Experiment) : Solution =
+    Solver.Finish(initWith cancellation experiment, progress, cancellation)

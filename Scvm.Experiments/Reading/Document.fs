@@ -1,0 +1,119 @@
+/// A whole experiment file: its top table, and the checks that need all of it.
+module internal Scvm.Experiments.Reading.Document
+
+open System
+open System.Collections.Generic
+open Scvm
+open Scvm.Experiments
+
+[<Literal>]
+let MaxParameters = 2000
+
+let dimensionOf (node: Node) : int =
+    let size = Values.whole (FormulaScope 1) node
+    Node.blame node (fun () -> Limits.CheckDimension size)
+
+/// The dimension, and the names if the file gives any.
+let private variables (top: Table) : int * string[] option =
+    match top.Find "variables", top.Find "dimension" with
+    | None, None -> Node.fail top.Node "Give the 'variables', such as [\"x\", \"v\"], or the 'dimension'."
+    | None, Some size -> dimensionOf size, None
+    | Some node, size ->
+        let names =
+            match node.Value with
+            | Items items when items.Length > 0 -> items |> Array.map (fun item -> (Node.text item).Trim())
+            | Text name -> [| name.Trim() |]
+            | _ -> Node.wanted "a list of names, such as [\"x\", \"v\"]" node
+
+        Node.blame node (fun () -> FormulaScope(names.Length, null, names)) |> ignore
+
+        match size with
+        | Some other when dimensionOf other <> names.Length ->
+            Node.fail other $"This is {dimensionOf other}, but 'variables' names {names.Length}."
+        | _ -> names.Length, Some names
+
+/// A parameter's formula may use the parameters above it.
+let private scopeOf (dimension: int) (names: string[] option) (parameters: (string * Node)[]) : FormulaScope =
+    let values = Dictionary<string, Expr>()
+    let mutable scope = FormulaScope(dimension, null, Option.toObj names)
+
+    for name, node in parameters do
+        if values.Count = MaxParameters then
+            Node.fail node $"There may be {MaxParameters} parameters. Gather them into vectors or matrices."
+
+        let value = Values.formula scope Symbols.None node
+        Values.entries node value |> ignore
+        values[name] <- value
+        scope <- Node.blame node (fun () -> FormulaScope(dimension, values, Option.toObj names))
+
+    scope
+
+let private refusal (action: unit -> 'T) : string option =
+    try
+        action () |> ignore
+        None
+    with :? InputException as error ->
+        Some error.Message
+
+/// A refusal of the whole problem belongs to the start, or else to the first term whose arrival brings it about.
+let private dynamicsOf (problemWith: Equation list -> Problem) (initial: Node) (terms: (Node * Equation) list) =
+    let refusalOf equations = refusal (fun () -> Dynamics.Of(problemWith equations))
+    let equations = List.map snd terms
+
+    try
+        Dynamics.Of(problemWith equations)
+    with :? InputException as error ->
+        let culprit =
+            if refusalOf [ Equation.Drift(Expr.Constant 0.0) ] = Some error.Message then
+                initial
+            else
+                seq { 1 .. terms.Length - 1 }
+                |> Seq.tryFind (fun count -> refusalOf (List.take count equations) = Some error.Message)
+                |> Option.fold (fun _ count -> terms[count - 1]) (List.last terms)
+                |> fst
+
+        Node.fail culprit error.Message
+
+let private title (node: Node) =
+    (Node.text node |> String.map (fun letter -> if Char.IsControl letter then ' ' else letter)).Trim()
+
+let private experiment (document: Node) : Experiment =
+    let top = Table(document, Keys.top)
+    let dimension, names = variables top
+    let parameters = top.Find "parameters" |> Option.map Node.entries |> Option.defaultValue [||]
+    let scope = scopeOf dimension names parameters
+    let time = Values.positive scope (top.Get("time", "the final time, above the first [table]"))
+    let start, build = DistributionTable.prepare [ "mass" ] (top.Get("initial", "a table with the distribution at time 0"))
+    let context: DistributionTable.Context = { Scope = scope; Names = names; Previous = None }
+    let initial = build context
+    let mass = start.Find "mass" |> Option.map (Values.positive scope) |> Option.defaultValue 1.0
+
+    let terms =
+        top.Get("equation", "a table with terms such as a drift and a diffusion")
+        |> EquationTable.read
+            { context with Previous = Some initial }
+            [ for name, node in parameters do
+                  if Values.isColumn node then
+                      name ]
+
+    let plain = Problem(snd terms.Head, initial, time)
+    let labels = names |> Option.defaultWith (fun () -> Array.ofSeq plain.Names)
+    let domain = top.Find "domain" |> Option.map (DomainTable.read scope labels)
+    let heading = top.Find "title" |> Option.map title |> Option.toObj
+    let options = top.Find "solver" |> Option.map (SolverTable.read scope) |> Option.defaultWith SolverOptions
+
+    let problemWith (equations: Equation list) =
+        let ranges = domain |> Option.defaultWith (fun () -> Array.ofSeq plain.Domain)
+        Problem(List.reduce (+) equations, initial, time, Mass = mass, Names = labels, Domain = ranges, Title = heading)
+
+    let problem, dynamics = problemWith (List.map snd terms), dynamicsOf problemWith start.Node terms
+
+    match refusal (fun () -> Methods.checkOptions problem dynamics options), top.Find "solver" with
+    | Some message, Some solver -> Node.fail (SolverTable.culprit solver message) message
+    | Some message, None -> Node.fail document message
+    | None, _ -> Node.blame start.Node (fun () -> Methods.checkStart problem dynamics options) |> ignore
+
+    { Problem = problem; Options = options; Seed = 0L }
+
+let read (origin: Origin) (overrides: string list) (text: string) : Experiment =
+    Toml.parse origin text |> Overrides.apply overrides |> experiment

@@ -1,0 +1,99 @@
+/// Shapes that are drawn by code, so that a file can name one where it would name an image or a mesh.
+module internal Scvm.Experiments.Reading.Shapes
+
+open System
+open System.Numerics
+open Scvm
+
+/// All points within a radius of a segment.
+type private Capsule =
+    { From: Vector3
+      To: Vector3
+      Radius: float32 }
+
+    member this.Contains(point: Vector3) =
+        let axis = this.To - this.From
+        let share = Math.Clamp(Vector3.Dot(point - this.From, axis) / max (axis.LengthSquared()) 1e-12f, 0f, 1f)
+        Vector3.Distance(point, this.From + share * axis) <= this.Radius
+
+let private at (x: float) (y: float) (z: float) = Vector3(float32 x, float32 y, float32 z)
+
+let private along (radius: float) (path: Vector3 list) =
+    [ for a, b in List.pairwise path -> { From = a; To = b; Radius = float32 radius } ]
+
+let private covers (capsules: Capsule list) (point: Vector3) = capsules |> List.exists _.Contains(point)
+
+/// Part of an ellipse, between two angles in degrees.
+let private arc (x, y) (width, height) (first: float, last: float) =
+    [ for i in 0..16 do
+          let angle = Double.DegreesToRadians(first + (last - first) * float i / 16.0)
+          at (x + width * cos angle) (y + height * sin angle) 0.0 ]
+
+/// A pen stroke in the unit square, on as many pixels as a handwritten MNIST digit has, twice over.
+let private drawn (stroke: Vector3 list) (bandwidth: Nullable<float>) =
+    let side, pen = 56, along 0.04 stroke
+    let centre index = (float index + 0.5) / float side
+    let pixel row column = if covers pen (at (centre column) (1.0 - centre row) 0.0) then 1.0 else 0.0
+    Distribution.Image(Array.init side (fun row -> Array.init side (pixel row)), bandwidth)
+
+let images () : (string * (Nullable<float> -> Distribution)) list =
+    [ "digit-1", drawn [ at 0.38 0.68 0.0; at 0.53 0.82 0.0; at 0.53 0.18 0.0 ]
+      "digit-2", drawn (arc (0.5, 0.65) (0.18, 0.17) (165, -40) @ [ at 0.3 0.18 0.0; at 0.72 0.18 0.0 ])
+      "digit-3", drawn (arc (0.48, 0.665) (0.18, 0.155) (150, -90) @ arc (0.48, 0.345) (0.21, 0.165) (90, -150)) ]
+
+/// Evenly spread points in a part of the cube [−1, 1]³, scaled and moved, and smoothed as those of a mesh are.
+let private filled (contains: Vector3 -> bool) (centre: float[]) (scale: float) (bandwidth: Nullable<float>) =
+    let inside, candidates = ResizeArray<float[]>(), Array.zeroCreate<float> (3 * 16384)
+    let mutable tried = 0
+
+    while inside.Count < Solid.InteriorPoints do
+        Sobol.Fill(Span candidates, 3, RandomKey(int64 tried))
+
+        for i in 0..3 .. candidates.Length - 1 do
+            if inside.Count < Solid.InteriorPoints then
+                let point = 2f * at candidates[i] candidates[i + 1] candidates[i + 2] - Vector3.One
+                tried <- tried + 1
+
+                if contains point then
+                    inside.Add(Array.init 3 (fun j -> centre[j] + scale * float point[j]))
+
+    let spacing = 2.0 * scale / Math.Cbrt(float tried)
+    Distribution.Points(inside.ToArray(), bandwidth.GetValueOrDefault(0.6 * spacing))
+
+/// A hand with its fingers along z and its palm towards −y. Each finger, from the thumb on, curls by an angle per joint.
+let private hand (curls: float list) =
+    let finger (knuckle: Vector3, lean: float, length: float) (curl: float) =
+        [ 1.0, 0.42; 2.0, 0.32; 3.0, 0.26 ]
+        |> List.scan
+            (fun (joint: Vector3) (turns, share) ->
+                let bend = turns * curl
+                joint + float32 (share * length) * at (sin lean * cos bend) (-sin bend) (cos lean * cos bend))
+            knuckle
+        |> along 0.07
+
+    let fingers =
+        [ at -0.36 0.0 -0.38, -0.85, 0.56
+          at -0.27 0.0 0.08, -0.2, 0.72
+          at -0.08 0.0 0.13, -0.03, 0.78
+          at 0.11 0.0 0.1, 0.14, 0.72
+          at 0.28 0.0 0.02, 0.36, 0.57 ]
+
+    let palm = [ for knuckle, _, _ in fingers do yield! along 0.11 [ at (0.45 * float knuckle.X) 0.0 -0.62; knuckle ] ]
+    let wrist = [ for x in [ -0.08; 0.06 ] do yield! along 0.12 [ at x 0.0 -0.86; at x 0.0 -0.6 ] ]
+    let parts = palm @ wrist @ List.concat (List.map2 finger fingers curls)
+    filled (fun point -> point.Y < 0.13f && covers parts point) (Array.zeroCreate 3) 1.0
+
+/// The ball with the same centre and mean square radius as another law; a ball's is 3/5 of its squared radius.
+let private ball (like: Distribution option) =
+    let centre, meanSquare =
+        match like with
+        | Some law -> law.Mean, law.Covariance |> Array.mapi (fun i row -> row[i]) |> Array.sum
+        | None -> Array.zeroCreate 3, 0.0
+
+    filled (fun point -> point.LengthSquared() <= 1f) centre (if meanSquare > 0.0 then sqrt (meanSquare / 0.6) else 1.0)
+
+/// The ball suits the distribution that comes before it in time.
+let solids (previous: Distribution option) : (string * (Nullable<float> -> Distribution)) list =
+    [ "hand", (fun bandwidth -> hand [ 0.0; 0.0; 0.0; 0.0; 0.0 ] bandwidth)
+      "bent-hand", (fun bandwidth -> hand [ 0.35; 0.0; 0.05; 0.85; 0.9 ] bandwidth)
+      "ball", (fun bandwidth -> ball previous bandwidth) ]

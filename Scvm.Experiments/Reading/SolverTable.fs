@@ -1,0 +1,44 @@
+/// The table [solver].
+module internal Scvm.Experiments.Reading.SolverTable
+
+open System
+open Scvm
+
+let read (scope: FormulaScope) (node: Node) : SolverOptions =
+    let table = Table(node, Keys.solver)
+    let given key (convert: Node -> 'T) = table.Find key |> Option.map convert |> Option.toNullable
+    let whole key = given key (Values.whole scope)
+    let number key = given key (Values.number scope)
+
+    SolverOptions(
+        Recipe = given "recipe" Choice.ofEnum<Recipe>,
+        Method = given "method" Choice.ofEnum<Method>,
+        Objective = given "objective" Choice.ofEnum<Objective>,
+        Divergence = given "divergence" Choice.ofEnum<Divergence>,
+        Integrator = given "integrator" Choice.ofEnum<Integrator>,
+        Tolerance = number "tolerance",
+        Substeps = whole "substeps",
+        Width = whole "width",
+        Depth = whole "depth",
+        LayerNorm = given "layer_norm" Values.flag,
+        Batch = whole "batch",
+        Times = whole "times",
+        Iterations = whole "iterations",
+        LearningRate = number "learning_rate",
+        Precision = given "precision" (Choice.among [ "single", Precision.Bits32; "double", Precision.Bits64 ]),
+        TargetError = number "target_error",
+        MaxSeconds = number "max_seconds"
+    )
+
+/// The entry that a refusal of the options names first, or else the whole table.
+let culprit (node: Node) (message: string) : Node =
+    let table = Table(node, Keys.solver)
+
+    [ for key in Keys.solver do
+          for child in Option.toList (table.Find key) do
+              match message.IndexOf(key, StringComparison.Ordinal) with
+              | -1 -> ()
+              | position -> position, child ]
+    |> List.sortBy fst
+    |> List.tryHead
+    |> Option.fold (fun _ (_, child) -> child) node
