@@ -14,3 +14,5 @@ let checkStart (problem: Problem) (dynamics: Dynamics) (_: SolverOptions) : stri
 
 let start (problem: Problem) (options: SolverOptions) (seed: int64) (cancellation: CancellationToken) : TrainingState =
     Solver.Init(problem, options, seed, cancellation)
+
+let load (folder: string) : TrainingState = RunFolder.Load folder

@@ -43,3 +43,18 @@ let solve (experiment: Experiment) : Solution = experiment |> init |> finish
 /// `solve`, which reports its state several times a second and which a token can stop.
 let solveWith (progress: TrainingState -> unit) (cancellation: CancellationToken) (experiment: Experiment) : Solution =
     Solver.Finish(initWith cancellation experiment, progress, cancellation)
+
+/// Measures a solution against whatever is known about its problem, in the given way.
+let evaluateWith (settings: EvaluationSettings) (solution: Solution) : Evaluation = Evaluation.run settings solution
+
+/// Measures a solution against whatever is known about its problem, with `EvaluationSettings.Default`.
+let evaluate (solution: Solution) : Evaluation = evaluateWith EvaluationSettings.Default solution
+
+/// Keeps a state, such as a solution's `State`, in a folder that does not hold a run yet.
+let save (folder: string) (state: TrainingState) : unit = RunFolder.Save(state, folder, false)
+
+/// `save`, which may replace a run.
+let saveOver (folder: string) (state: TrainingState) : unit = RunFolder.Save(state, folder, true)
+
+/// The state that was saved, bit for bit.
+let load (folder: string) : TrainingState = Methods.load folder

@@ -36,7 +36,7 @@ let rec private set (path: string list) (value: Node) (node: Node) : Node =
             Node.fail value $"'{node.Key}' is {Node.describe node}, counted from 1. It has no entry {InputFile.Quote word}."
     | word :: _, _ -> Node.fail value $"'{node.Key}' is {Node.describe node}, so it has no key {InputFile.Quote word}."
 
-let private read (setting: string) : string list * Node =
+let read (setting: string) : string list * Node =
     let origin = { Name = "--set"; Folder = ""; HasLines = false }
 
     match setting.Split('=', 2, StringSplitOptions.TrimEntries) with

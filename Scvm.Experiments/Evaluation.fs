@@ -1,0 +1,137 @@
+namespace Scvm.Experiments
+
+open System
+open Scvm
+
+/// What a solution is compared with.
+[<RequireQualifiedAccess>]
+type Reference =
+    /// The exact solution, so the distance is an error.
+    | Exact
+    /// The law that a target flow tends to. At a finite time the exact solution is away from it too.
+    | Target
+    /// A keyframe, at its own time. The exact solution comes near it, but does not reach it.
+    | Keyframe
+
+/// One metric at one time. No distance is squared.
+type Distance =
+    {
+        Time: float
+        Reference: Reference
+        Metric: Metric
+        /// The mean and the deviation over the repeats.
+        Estimate: Estimate
+        /// For a metric on samples, its value between two samples of the reference: what a perfect match would score.
+        Floor: float option
+    }
+
+/// How to measure a solution.
+[<NoComparison>]
+type EvaluationSettings =
+    {
+        /// When to compare with the exact solution. If empty, at each quarter of the final time.
+        Times: float list
+        /// Those that need a density are left out where the reference has none.
+        Metrics: Metric list
+        /// The points in one sample.
+        Count: int
+        /// The number of independent samples.
+        Repeats: int
+        Key: RandomKey
+    }
+
+    /// The paper's 20 repeats of 1,000 points, for every metric.
+    static member Default: EvaluationSettings =
+        { Times = []
+          Metrics = List.ofArray (Enum.GetValues<Metric>())
+          Count = 1000
+          Repeats = 20
+          Key = RandomKey(0L).Split "evaluation" }
+
+/// How good a solution is.
+[<NoComparison; StructuredFormatDisplay("{Description}")>]
+type Evaluation =
+    {
+        /// Empty if the problem has no known solution, target or keyframe.
+        Distances: Distance list
+        /// The solution's own measure of its error, with the self-consistency loss, if its method has one.
+        Verdict: Verdict option
+    }
+
+    member private this.Description: string = this.ToString()
+
+    /// One figure a line.
+    override this.ToString() : string =
+        [ for distance in this.Distances do
+              let reference =
+                  match distance.Reference with
+                  | Reference.Exact -> "the exact solution"
+                  | Reference.Target -> "the target (not an error)"
+                  | Reference.Keyframe -> "the keyframe (not an error)"
+
+              let floor = distance.Floor |> Option.fold (fun _ value -> $", sampling floor {value:G3}") ""
+
+              $"t = {distance.Time:G6}: {distance.Metric} to {reference} "
+              + $"{distance.Estimate.Mean:G3} ± {distance.Estimate.Deviation:G2}{floor}"
+          for verdict in Option.toList this.Verdict do
+              $"self-consistency loss {verdict.SelfConsistency:G3}"
+              string verdict ]
+        |> String.concat "\n"
+
+[<CompilationRepresentation(CompilationRepresentationFlags.ModuleSuffix)>]
+module internal Evaluation =
+    /// A floor only gives a scale, so a few repeats do.
+    [<Literal>]
+    let private FloorRepeats = 4
+
+    /// The law that the solution tends to, if the equation is a target with unit diffusion and nothing else.
+    let private target (problem: Problem) : Distribution option =
+        let isUnit (diffusion: Expr) =
+            not (isNull diffusion.Values)
+            && Array.forall2 (fun a b -> abs (a - b) < 1e-6) diffusion.Values (Expr.Identity problem.Dimension).Values
+
+        match [ for term in problem.Equation.Terms do if not (term :? DiffusionTerm || term :? NoiseTerm) then term ] with
+        | [ :? TargetTerm as term ] when isUnit (Dynamics.Of problem).DiffusionMatrix ->
+            Some(term.Law.Restrict problem.Domain)
+        | _ -> None
+
+    let private references (times: float list) (problem: Problem) : (Reference * float * ILaw) list =
+        [ match ExactSolution.Of problem with
+          | null -> ()
+          | exact ->
+              for time in times do
+                  Reference.Exact, time, exact.At time
+          for law in Option.toList (target problem) do
+              Reference.Target, problem.Time, law
+          for term in problem.Equation.Terms do
+              match term with
+              | :? KeyframeTerm as key -> Reference.Keyframe, key.Time, key.Law
+              | _ -> () ]
+
+    let private measure (settings: EvaluationSettings) (solution: Solution) (reference, time: float, law: ILaw) =
+        let hasDensity =
+            match law with
+            | :? Distribution as known -> known.HasDensity
+            | _ -> true
+
+        let onSamples = settings.Metrics |> List.filter (Metrics.NeedsDensity >> not)
+        let metrics = List.distinct (if hasDensity then settings.Metrics else onSamples)
+        let key = settings.Key.Split(BitConverter.DoubleToInt64Bits time)
+        let values = Metrics.Compare(solution.At time, law, metrics, key.Split 0L, settings.Count, settings.Repeats)
+        let floors = Metrics.Compare(law, law, onSamples, key.Split 1L, settings.Count, min FloorRepeats settings.Repeats)
+
+        [ for metric in metrics ->
+              { Time = time
+                Reference = reference
+                Metric = metric
+                Estimate = values[metric]
+                Floor = if floors.ContainsKey metric then Some floors[metric].Mean else None } ]
+
+    let run (settings: EvaluationSettings) (solution: Solution) : Evaluation =
+        let times =
+            match settings.Times with
+            | [] -> [ for quarter in 1..4 -> float quarter / 4.0 * solution.Time ]
+            | given -> [ for time in given -> Solution.Checked(time, solution.Time) ]
+
+        { Distances = references times solution.Problem |> List.collect (measure settings solution)
+          Verdict = Option.ofObj solution.Verdict }
