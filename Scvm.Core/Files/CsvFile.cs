@@ -8,10 +8,7 @@ internal static class CsvFile
 
     public static IEnumerable<double[]> Rows(string path, int? dimension, IReadOnlyList<string>? names)
     {
-        int characters = 0;
-        var lines = TextFile.Lines(path).Where(line => !string.IsNullOrWhiteSpace(line.Text));
-        var head = lines.Where(line => !CsvLayout.IsComment(line.Text) || line.Number <= HeadLines / 2)
-            .TakeWhile(line => (characters += line.Text.Length) <= HeadCharacters).Take(HeadLines).ToList();
+        var (lines, head) = Open(path);
         var layout = CsvLayout.Infer(path, head, dimension, names);
         IEnumerable<(long Line, string[] Cells)> Data(IEnumerable<(long Number, string Text)> source) => source
             .Where(line => line.Number >= layout.FirstLine && !CsvLayout.IsComment(line.Text))
@@ -40,6 +37,19 @@ internal static class CsvFile
 
             yield return point;
         }
+    }
+
+    /// <summary>The headings of the columns that hold coordinates; null if the table has none.</summary>
+    public static string[]? Header(string path) =>
+        CsvLayout.Infer(path, Open(path).Head, null, null) is { Header: { } header } layout ? [.. layout.Columns.Select(column => header[column])] : null;
+
+    private static (IEnumerable<(long Number, string Text)> Lines, List<(long Number, string Text)> Head) Open(string path)
+    {
+        int characters = 0;
+        var lines = TextFile.Lines(path).Where(line => !string.IsNullOrWhiteSpace(line.Text));
+        var head = lines.Where(line => !CsvLayout.IsComment(line.Text) || line.Number <= HeadLines / 2)
+            .TakeWhile(line => (characters += line.Text.Length) <= HeadCharacters).Take(HeadLines).ToList();
+        return (lines, head);
     }
 
     // Semicolons part the cells where commas are decimal marks, so with them 1,234 is not in doubt.

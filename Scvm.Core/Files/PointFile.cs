@@ -27,11 +27,15 @@ internal static class PointFile
         return points.Count > 0 ? [.. points] : throw new InputException($"'{path}' holds no points.");
     }
 
-    private static IEnumerable<double[]> Rows(string path, int? dimension, IReadOnlyList<string>? names)
+    /// <summary>The headings of the coordinates; null if the file has none.</summary>
+    public static string[]? Header(string path) => IsNpy(path) ? null : CsvFile.Header(path);
+
+    private static IEnumerable<double[]> Rows(string path, int? dimension, IReadOnlyList<string>? names) =>
+        IsNpy(path) ? NpyFile.Rows(path, dimension) : CsvFile.Rows(path, dimension, names);
+
+    private static bool IsNpy(string path)
     {
         using var stream = InputFile.Open(path);
-        return path.EndsWith(".npy", StringComparison.OrdinalIgnoreCase) || NpyFile.Magic.SequenceEqual(InputFile.Bytes(stream, 0, NpyFile.Magic.Length))
-            ? NpyFile.Rows(path, dimension)
-            : CsvFile.Rows(path, dimension, names);
+        return path.EndsWith(".npy", StringComparison.OrdinalIgnoreCase) || NpyFile.Magic.SequenceEqual(InputFile.Bytes(stream, 0, NpyFile.Magic.Length));
     }
 }
