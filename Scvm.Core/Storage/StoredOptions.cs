@@ -23,7 +23,7 @@ internal static class StoredOptions
         ["times"] = options.Times,
         ["iterations"] = options.Iterations,
         ["learning_rate"] = options.LearningRate,
-        ["precision"] = Word(options.Precision),
+        ["precision"] = options.Precision switch { Precision.Bits32 => "single", Precision.Bits64 => "double", _ => null },
         ["target_error"] = options.TargetError,
         ["max_seconds"] = options.MaxSeconds,
     }.Where(entry => entry.Value is not null));
@@ -49,7 +49,7 @@ internal static class StoredOptions
             Times = Given("times")?.GetInt32(),
             Iterations = Given("iterations")?.GetInt32(),
             LearningRate = Given("learning_rate")?.GetDouble(),
-            Precision = Choice<Precision>("precision"),
+            Precision = Given("precision") is { } precision ? (precision.ValueEquals("double") ? Precision.Bits64 : Precision.Bits32) : null,
             TargetError = Given("target_error")?.GetDouble(),
             MaxSeconds = Given("max_seconds")?.GetDouble(),
         };

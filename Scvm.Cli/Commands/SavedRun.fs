@@ -1,0 +1,76 @@
+/// What the commands that query a run folder share.
+module internal Scvm.Cli.SavedRun
+
+open System.Collections.Generic
+open Scvm
+open Scvm.Experiments
+
+[<Literal>]
+let FolderHelp = "a folder that 'scvm run' wrote."
+
+[<Literal>]
+let TimeHelp = "a time from 0 to the problem's final time."
+
+[<Literal>]
+let SeedHelp = "the seed of the draws; 0 by default."
+
+[<Literal>]
+let OutHelp = "a .csv or .npy file; by default CSV goes to standard output."
+
+[<Literal>]
+let CsvHelp = "a .csv file; by default CSV goes to standard output."
+
+let load (terminal: Terminal) (folder: string) : Solution =
+    let state = Pipeline.load folder
+
+    if not state.IsFinished then
+        terminal.Warn
+            $"'{folder}' is unfinished, at step {state.Step} of {state.PlannedSteps}, so its results may be poor. \
+              'scvm run --resume' finishes it."
+
+    state.ToSolution()
+
+let flow (solution: Solution) (what: string) : IFlow =
+    match solution.Flow with
+    | null -> Command.refuse $"This run's method only moves particles, so it has no {what}. Use node or tipf."
+    | flow -> flow
+
+let time (solution: Solution) (text: string) : float = Solution.Checked(Command.number "--time" text, solution.Time)
+
+/// The ends of equal steps from 0 to the final time.
+let evenTimes (solution: Solution) (steps: int) : float[] =
+    [| for i in 0..steps -> if i = steps then solution.Time else solution.Time * float i / float steps |]
+
+/// The times that `--time` or `--steps` chooses, in ascending order.
+let times (solution: Solution) (given: string list) (steps: string option) : float[] option =
+    match given, steps with
+    | [], None -> None
+    | _, None -> given |> List.map (time solution) |> List.distinct |> List.sort |> Array.ofList |> Some
+    | [], Some text -> Some(evenTimes solution (int (Command.whole "--steps" 1L 10_000L text)))
+    | _ -> Command.refuse "--time and --steps both choose the times. Give only one of them."
+
+let key (seed: string option) : RandomKey = RandomKey(seed |> Option.map Command.seed |> Option.defaultValue 0L)
+
+/// How many points are held at once.
+let chunkRows (solution: Solution) : int = if solution.Dimension <= 16 then 8192 else 1024
+
+/// Writes chunks of rows as they are computed. A file appears whole or not at all.
+let write (terminal: Terminal) (out: string option) (names: IReadOnlyList<string>) (chunks: float[][] seq) : unit =
+    terminal.Interruption.Heed(fun token ->
+        let rows =
+            chunks
+            |> Seq.collect (fun chunk ->
+                token.ThrowIfCancellationRequested()
+                chunk)
+
+        match out with
+        | Some path -> TableWriter.Write(path, names, rows)
+        | None -> TableWriter.Write(terminal.Out, names, rows))
+
+/// Writes a small table of text and numbers.
+let writeCells (terminal: Terminal) (out: string option) (names: string list) (rows: obj list list) : unit =
+    let header, cells = Array.ofList names, List.map Array.ofList rows
+
+    match out with
+    | Some path -> terminal.Interruption.Heed(fun _ -> TableWriter.WriteCells(path, header, cells))
+    | None -> TableWriter.WriteCells(terminal.Out, header, cells)

@@ -1,0 +1,107 @@
+/// Problems and results as labelled lines for a person to read.
+module internal Scvm.Cli.Summary
+
+open System
+open System.Globalization
+open Scvm
+open Scvm.Experiments
+
+[<Literal>]
+let private LongestValue = 200
+
+[<Literal>]
+let private MostVariables = 6
+
+[<Literal>]
+let private SpreadDraws = 4000
+
+/// Text from a user's file must not steer the terminal.
+let private plain (text: string) = String.map (fun letter -> if Char.IsControl letter then ' ' else letter) text
+
+let private shortened (text: string) = if text.Length > LongestValue then text.Substring(0, LongestValue) + "..." else text
+
+/// Values one below the other, with the label beside the first.
+let labelled (label: string) (values: string seq) : string list =
+    values |> Seq.mapi (fun i value -> (if i = 0 then label else "").PadRight 11 + plain value) |> List.ofSeq
+
+let private firstFew (items: string list) =
+    if items.Length > MostVariables then
+        List.take MostVariables items @ [ $"and {items.Length - MostVariables} more" ]
+    else
+        items
+
+let problem (problem: Problem) : string list =
+    let ranges =
+        [ for name, range in Seq.zip problem.Names problem.Domain do
+              if range <> Boundary.Free then
+                  $"""{name} in [{range.Min:G6}, {range.Max:G6}], {if range.IsPeriodic then "periodic" else "reflecting"}""" ]
+
+    let mass = if problem.Mass = 1.0 then "" else $", with mass {problem.Mass}"
+
+    labelled "Title" (Option.ofObj problem.Title |> Option.toList)
+    @ labelled "Equation" (problem.Equation.Describe(problem.Names).Split '\n' |> Seq.map shortened)
+    @ labelled "Start" [ $"{problem.Initial}{mass}, until t = {problem.Time}" ]
+    @ labelled "Domain" (firstFew ranges)
+
+/// The options that are set, as an experiment file spells them.
+let options (options: SolverOptions) : (string * string) list =
+    [ for entry in StoredOptions.Write options -> entry.Key, entry.Value.ToString() ]
+
+let solver (state: TrainingState) : string list =
+    let settings = options state.Options @ [ "seed", string state.Seed ] |> List.map (fun (key, value) -> key + " = " + value)
+
+    labelled "Solver" (settings |> List.chunkBySize 5 |> List.map (String.concat ", "))
+    @ labelled "Notes" state.Notes
+
+/// The mean and the standard deviation of each variable at the final time, to the digits that the sample supports.
+let spread (solution: Solution) : string list =
+    let columns = solution.At(solution.Time).Sample(SpreadDraws, RandomKey 0L) |> Array.transpose
+
+    let describe name (values: float[]) =
+        let mean = Measurement.Of(ReadOnlySpan values)
+        let deviation = mean.StandardError * sqrt (float SpreadDraws)
+        let digits = "F" + string (Math.Clamp(-floor(log10 mean.StandardError), 0.0, 15.0))
+        $"{name}: mean {mean.Value.ToString(digits, CultureInfo.InvariantCulture)}, standard deviation {deviation:G3}"
+
+    labelled "At the end" (Seq.map2 describe solution.Problem.Names columns |> List.ofSeq |> firstFew)
+
+/// Prints the verdict, if the method has one, and any warning that goes with it.
+let printVerdict (terminal: Terminal) (solution: Solution) : unit =
+    for verdict in Option.toList (Option.ofObj solution.Verdict) do
+        terminal.Print(labelled "Verdict" [ string verdict ])
+        Option.ofObj verdict.Warning |> Option.iter terminal.Warn
+
+/// The metrics under their names on the command line.
+let metrics: (string * Metric) list =
+    [ "sym_kl", Metric.SymmetricKL
+      "sym_df", Metric.SymmetricFDivergence
+      "tv", Metric.TotalVariation
+      "w2", Metric.Wasserstein2
+      "bures", Metric.BuresWasserstein
+      "energy", Metric.Energy ]
+
+let metricName (metric: Metric) : string = metrics |> List.find (snd >> (=) metric) |> fst
+
+let reference (reference: Reference) : string =
+    match reference with
+    | Reference.Exact -> "exact"
+    | Reference.Target -> "target"
+    | Reference.Keyframe -> "keyframe"
+
+/// The most telling distances at each time. Only those from the exact solution are errors.
+let distances (evaluation: Evaluation) : string list =
+    let figure (distance: Distance) =
+        match distance.Metric, distance.Floor with
+        | Metric.SymmetricKL, _ -> Some $"symmetric KL {distance.Estimate.Mean:``0.0e0``}"
+        | Metric.TotalVariation, _ -> Some $"total variation {distance.Estimate.Mean:``0.0e0``}"
+        | Metric.Wasserstein2, Some floor when distance.Reference <> Reference.Exact ->
+            Some $"Wasserstein-2 {distance.Estimate.Mean:G3} (sampling alone gives {floor:G3})"
+        | _ -> None
+
+    let lines isError =
+        [ for (time, against), group in evaluation.Distances |> List.groupBy (fun at -> at.Time, at.Reference) do
+              if (against = Reference.Exact) = isError then
+                  let other = if isError then "exact solution" else reference against
+                  $"""t = {time:G4}, from the {other}: {List.choose figure group |> String.concat ", "}""" ]
+
+    labelled "Error" (lines true) @ labelled "Distance" (lines false)
