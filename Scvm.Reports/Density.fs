@@ -1,0 +1,80 @@
+/// Densities for drawing. Each point costs a solve of the flow, so the points are placed where a frame's particles are.
+module internal Scvm.Reports.Density
+
+open System
+open Scvm
+
+/// None if the law has no density, as a point has not, or if the flow cannot be followed back from these points.
+let private tryAt (solution: Solution) (time: float) (points: float[][]) =
+    try
+        let values = solution.At(time).LogDensity points |> Array.map (fun value -> solution.Problem.Mass * exp value)
+
+        if Array.forall Double.IsFinite values && Array.exists (fun value -> value > 0.0) values then
+            Some values
+        else
+            None
+    with
+    | :? InputException
+    | :? NumericalException -> None
+
+let private around (problem: Problem) (cloud: float[][]) (variable: int) =
+    (Film.column variable cloud |> Extent.ofBulk |> Extent.withLength).Padded 0.12
+    |> Extent.within problem.Domain[variable]
+
+/// The density of one variable, as a lightly smoothed histogram of the particles.
+let marginal (problem: Problem) (cloud: float[][]) (variable: int) =
+    let bins = 48
+    let values = Film.column variable cloud
+    let extent = around problem cloud variable
+    let heights = Array.zeroCreate<float> bins
+    let unit = problem.Mass * float bins / extent.Length / float values.Length
+    let weights = [| 1.0; 4.0; 6.0; 4.0; 1.0 |]
+
+    for value in values do
+        if value >= extent.Low && value <= extent.High then
+            for offset in -2 .. 2 do
+                let bin = int (extent.ShareOf value * float bins) + offset
+
+                let reflected =
+                    if bin < 0 then -1 - bin
+                    elif bin >= bins then 2 * bins - 1 - bin
+                    else bin
+
+                heights[reflected] <- heights[reflected] + unit * weights[offset + 2] / 16.0
+
+    Grid.centres bins extent, heights
+
+/// The places and values of a one-dimensional solution's density.
+let onLine (solution: Solution) (time: float) (cloud: float[][]) =
+    let places = Grid.centres 256 (around solution.Problem cloud 0)
+    places |> Array.map Array.singleton |> tryAt solution time |> Option.map (fun values -> places, values)
+
+/// A two-dimensional solution's density, taken as zero in cells that are far from every particle.
+let onPlane (size: int) (solution: Solution) (time: float) (cloud: float[][]) =
+    let window =
+        { Across = around solution.Problem cloud 0
+          Up = around solution.Problem cloud 1
+          IsToScale = false }
+
+    let occupied = { Window = window; Size = size; Values = Array.zeroCreate (size * size) }
+    let cellOf (extent: Extent) value = int (Math.Clamp(extent.ShareOf value * float size, 0.0, float size - 1.0))
+
+    for point in cloud do
+        occupied.Values[cellOf window.Up point[1] * size + cellOf window.Across point[0]] <- 1.0
+
+    let near, points = (Grid.dilate 2 occupied).Values, Grid.points size window
+    let cells = [| 0 .. near.Length - 1 |] |> Array.filter (fun cell -> near[cell] > 0.0)
+
+    cells
+    |> Array.map (Array.get points)
+    |> tryAt solution time
+    |> Option.map (fun found ->
+        let values = Array.zeroCreate near.Length
+        Array.iter2 (Array.set values) cells found
+        { occupied with Values = values })
+
+/// The density above which a tenth of the mass lies. As the top of a colour scale, it keeps a thin spike from fading the rest.
+let highLevel (density: Grid) =
+    let descending = density.Values |> Array.filter (fun value -> value > 0.0) |> Array.sortDescending
+    let running = Array.scan (+) 0.0 descending |> Array.tail
+    descending[running |> Array.findIndex (fun mass -> mass >= 0.1 * Array.last running)]

@@ -1,0 +1,85 @@
+/// Text on a canvas, in the typeface Inter, which is embedded so that no font need be installed.
+module internal Scvm.Reports.Lettering
+
+// The rasteriser's interface takes pointers.
+#nowarn "9"
+#nowarn "51"
+
+open System.IO
+open System.Runtime.Loader
+open StbTrueTypeSharp
+
+/// The package keeps its font files in one resource: the length of an index, the index, and the files end to end.
+let private readFont () =
+    use package = Assets.stream "Inter.dll"
+    let assembly = AssemblyLoadContext("Inter").LoadFromStream package
+    use reader = new BinaryReader(assembly.GetManifestResourceStream "!AvaloniaResources")
+    let indexLength, _version, count = reader.ReadInt32(), reader.ReadInt32(), reader.ReadInt32()
+    let index = Map [ for _ in 1..count -> reader.ReadString(), (reader.ReadInt32(), reader.ReadInt32()) ]
+    let offset, length = index["/Assets/Inter-Regular.ttf"]
+    reader.BaseStream.Position <- int64 (sizeof<int> + indexLength + offset)
+    StbTrueType.CreateFont(reader.ReadBytes length, 0)
+
+let private font = lazy (readFont ())
+
+let private scaleOf (size: float) = StbTrueType.stbtt_ScaleForMappingEmToPixels (font.Value, float32 size)
+
+let private advance (size: float) (letter: int) =
+    let mutable width, bearing = 0, 0
+    StbTrueType.stbtt_GetCodepointHMetrics (font.Value, letter, &&width, &&bearing)
+    float width * float (scaleOf size)
+
+let private letters (text: string) = [ for letter in text.EnumerateRunes() -> max (int ' ') letter.Value ]
+
+let private drawLetter (canvas: Canvas) size colour (x: float) (baseline: int) (letter: int) =
+    let scale, shift = scaleOf size, float32 (x - floor x)
+    let mutable left, top, right, bottom = 0, 0, 0, 0
+
+    StbTrueType.stbtt_GetCodepointBitmapBoxSubpixel (
+        font.Value,
+        letter,
+        scale,
+        scale,
+        shift,
+        0f,
+        &&left,
+        &&top,
+        &&right,
+        &&bottom
+    )
+
+    let width, height = right - left, bottom - top
+    let coverage = Array.zeroCreate<byte>(width * height)
+    use output = fixed coverage
+
+    StbTrueType.stbtt_MakeCodepointBitmapSubpixel (
+        font.Value,
+        output,
+        width,
+        height,
+        width,
+        scale,
+        scale,
+        shift,
+        0f,
+        letter
+    )
+
+    for pixel in 0 .. coverage.Length - 1 do
+        canvas.Blend(
+            int (floor x) + left + pixel % width,
+            baseline + top + pixel / width,
+            colour,
+            float coverage[pixel] / 255.0
+        )
+
+/// The width of a line in pixels.
+let width (size: float) (text: string) = letters text |> List.sumBy (advance size)
+
+/// Writes a line on the baseline y. The anchor is the share of it that lies to the left of x.
+let write (canvas: Canvas) (size: float) (colour: Colour) (anchor: float) (x: float, y: float) (text: string) =
+    let mutable pen = x - anchor * width size text
+
+    for letter in letters text do
+        drawLetter canvas size colour pen (int (round y)) letter
+        pen <- pen + advance size letter

@@ -1,0 +1,130 @@
+/// Draws scenes as bitmaps, for PNG and GIF files.
+module internal Scvm.Reports.Picture
+
+open System
+
+let private longestSide = 440.0
+let private tickSize = 15.0
+let private labelSize = 17.0
+let private titleSize = 21.0
+let private headroom = 62.0
+let private footroom = 62.0
+let private gutter = 24.0
+
+/// Round values inside an interval, with their labels.
+let ticks (extent: Extent) =
+    let power = 10.0 ** floor (log10 (extent.Length / 6.0))
+    let step = [ 1.0; 2.0; 5.0; 10.0 ] |> List.map ((*) power) |> List.find (fun step -> extent.Length / step <= 6.01)
+    let digits = Math.Clamp(2 + int (log10 (max (abs extent.Low) (abs extent.High) / step)), 1, 15)
+
+    [ for multiple in ceil (extent.Low / step) .. floor (extent.High / step) ->
+          multiple * step, (Text.number digits (multiple * step)).Replace('-', '−') ]
+
+let private sizeOf (window: Window) =
+    if window.IsToScale then
+        let scale = longestSide / max window.Across.Length window.Up.Length
+        round (scale * window.Across.Length), round (scale * window.Up.Length)
+    else
+        longestSide, 0.75 * longestSide
+
+let private drawLayer (canvas: Canvas) (place: float -> float -> float * float) (layer: Layer) =
+    let curve radius colour opacity across up =
+        for start, finish in Array.map2 place across up |> Array.pairwise do
+            canvas.Stroke(start, finish, radius, colour, opacity)
+
+    match layer with
+    | Line(_, colour, across, up) -> curve 1.3 colour 1.0 across up
+    | Trail(colour, across, up) -> curve 0.6 colour 0.5 across up
+    | Dots(colour, across, up) ->
+        Array.map2 place across up |> Array.iter (fun centre -> canvas.Disc(centre, 1.5, colour, 0.8))
+    | Band(colour, across, low, high) ->
+        for i in 1 .. across.Length - 1 do
+            let left, top = place across[i - 1] ((high[i - 1] + high[i]) / 2.0)
+            let right, bottom = place across[i] ((low[i - 1] + low[i]) / 2.0)
+            canvas.Fill({ Left = round left; Top = top; Right = round right; Bottom = bottom }, colour, 0.18)
+    | Image(window, bitmap) ->
+        let left, top = place window.Across.Low window.Up.High
+        let right, bottom = place window.Across.High window.Up.Low
+        canvas.Draw(bitmap, { Left = left; Top = top; Right = right; Bottom = bottom })
+
+let private drawScene (canvas: Canvas) (area: Area) ({ Chart = chart; Window = window }: Scene) =
+    let xOf value = Double.Lerp(area.Left, area.Right, window.Across.ShareOf value)
+    let yOf value = Double.Lerp(area.Bottom, area.Top, window.Up.ShareOf value)
+
+    let rule left top right bottom =
+        canvas.Fill({ Left = left; Top = top; Right = right + 1.0; Bottom = bottom + 1.0 }, Palette.rule, 1.0)
+
+    chart.Layers |> List.iter (drawLayer (canvas.Within area) (fun x y -> xOf x, yOf y))
+
+    for y in [ area.Top; area.Bottom ] do
+        rule area.Left y area.Right y
+
+    for x in [ area.Left; area.Right ] do
+        rule x area.Top x area.Bottom
+
+    let acrossTicks = ticks window.Across
+    let room = acrossTicks |> List.sumBy (fun (_, label) -> Lettering.width tickSize label + 12.0)
+    let stride = int (ceil (room / (area.Right - area.Left)))
+
+    for index, (value, label) in List.indexed acrossTicks do
+        rule (round (xOf value)) area.Bottom (round (xOf value)) (area.Bottom + 5.0)
+
+        if index % stride = 0 then
+            Lettering.write canvas tickSize Palette.muted 0.5 (xOf value, area.Bottom + 23.0) label
+
+    for value, label in ticks window.Up do
+        rule (area.Left - 5.0) (round (yOf value)) area.Left (round (yOf value))
+        Lettering.write canvas tickSize Palette.muted 1.0 (area.Left - 9.0, yOf value + 5.0) label
+
+    // A long name is cut off before it reaches the next scene.
+    let labels =
+        canvas.Within
+            { Left = area.Left - gutter
+              Top = 0.0
+              Right = area.Right + gutter
+              Bottom = area.Bottom + footroom }
+
+    let middle = (area.Left + area.Right) / 2.0
+    Lettering.write labels labelSize Palette.muted 0.5 (middle, area.Bottom + 48.0) chart.AcrossLabel
+    Lettering.write labels labelSize Palette.muted 0.0 (area.Left, area.Top - 9.0) chart.UpLabel
+    Lettering.write labels titleSize Palette.ink 0.5 (middle, area.Top - 33.0) chart.Title
+
+/// The room for a scene with its labels, which suits all of these scenes, and the scene's own area inside it.
+let private layout (scenes: Scene[]) =
+    let width, height = sizeOf scenes[0].Window
+    let labels = scenes |> Seq.collect (fun scene -> ticks scene.Window.Up) |> Seq.map (snd >> Lettering.width tickSize)
+    let left = ceil (Seq.max labels) + gutter
+
+    left + width + gutter,
+    headroom + height + footroom,
+    { Left = left; Top = headroom; Right = left + width; Bottom = headroom + height }
+
+/// The scenes side by side, in rows of at most six.
+let strip (scenes: Scene[]) =
+    let width, height, area = layout scenes
+    let rows = (scenes.Length + 5) / 6
+    let columns = (scenes.Length + rows - 1) / rows
+    let canvas = Canvas(columns * int width, rows * int height)
+
+    for index, scene in Array.indexed scenes do
+        let x, y = float (index % columns) * width, float (index / columns) * height
+
+        drawScene
+            canvas
+            { Left = area.Left + x
+              Top = area.Top + y
+              Right = area.Right + x
+              Bottom = area.Bottom + y }
+            scene
+
+    canvas.Bitmap
+
+/// One bitmap for each scene, all of one size.
+let frames (scenes: Scene[]) =
+    let width, height, area = layout scenes
+
+    scenes
+    |> Array.map (fun scene ->
+        let canvas = Canvas(int width, int height)
+        drawScene canvas area scene
+        canvas.Bitmap)

@@ -1,0 +1,102 @@
+/// Pictures of a solution, and a page that tells all about it.
+[<RequireQualifiedAccess>]
+module Scvm.Reports.Report
+
+open System
+open System.IO
+open Scvm
+open Scvm.Experiments
+open Sdcb.SimdCodecs.Gif
+
+let private frameSteps = 40
+
+/// A cloud in space needs many particles to look solid. Elsewhere they only have to show where the mass is.
+let private particlesInPicture (solution: Solution) = if solution.Dimension = 3 then 30_000 else 6_000
+
+let private save (path: string) (contents: byte[]) =
+    try
+        Directory.CreateDirectory(Path.GetDirectoryName(Path.GetFullPath path)) |> ignore
+        File.WriteAllBytes(path, contents)
+    with
+    | :? IOException
+    | :? UnauthorizedAccessException
+    | :? ArgumentException as error ->
+        raise (InputException($"Cannot write '{path}': {error.Message} Choose another place.", error))
+
+/// <summary>Writes a PNG file with snapshots of a solution side by side.</summary>
+/// <param name="path">The file to write.</param>
+/// <param name="times">The times to show, in ascending order whatever their order here. If empty, a few are chosen.</param>
+/// <param name="solution">What to draw.</param>
+let plot (path: string) (times: float seq) (solution: Solution) : unit =
+    let times =
+        if Seq.isEmpty times then
+            Film.highlights solution
+        else
+            times |> Seq.distinct |> Seq.sort |> Seq.toArray
+
+    if times.Length > Film.mostSnapshots then
+        raise (
+            InputException
+                $"A picture holds up to {Film.mostSnapshots} snapshots, not {times.Length}. Ask for fewer times, or for a GIF."
+        )
+
+    solution
+    |> Film.shoot (particlesInPicture solution) times
+    |> Scenes.ofFilm 88
+    |> Picture.strip
+    |> Bitmap.toPng
+    |> save path
+
+/// Writes an animated GIF file of a solution, which pauses at each key time and at the end.
+let gif (path: string) (solution: Solution) : unit =
+    let film = Film.shoot (particlesInPicture solution) (Film.times frameSteps solution) solution
+    let bitmaps = film |> Scenes.ofFilm 64 |> Picture.frames
+    let pauses = Array.append (Film.keyTimes solution.Problem) [| solution.Time |]
+
+    let frame (bitmap: Bitmap) time =
+        GifAnimationFrame(
+            ReadOnlyMemory bitmap.Pixels,
+            TimeSpan.FromSeconds(if Array.contains time pauses then 1.0 else 0.1)
+        )
+
+    GifEncoder.EncodeAnimation(
+        Array.map2 frame bitmaps film.Times,
+        bitmaps[0].Width,
+        bitmaps[0].Height,
+        4,
+        GifEncodeOptions(LoopCount = 0, Dither = false)
+    )
+    |> save path
+
+/// Writes a page that has only these sections.
+let internal writePage (path: string) (title: string) (sections: Section list) : unit =
+    Page.render title sections |> System.Text.Encoding.UTF8.GetBytes |> save path
+
+/// Like `write`, with further sections after those that show the solution.
+let internal writeWith
+    (further: Section list)
+    (folder: string)
+    (solution: Solution)
+    (evaluation: Evaluation option)
+    : unit =
+    let film = Film.shoot (if solution.Dimension = 3 then 6_000 else 4_000) (Film.times frameSteps solution) solution
+
+    [ Sections.equation solution
+      Sections.evolution film
+      Sections.paths film
+      Sections.moments film
+      yield! evaluation |> Option.toList |> List.collect Accuracy.sections
+      yield! further
+      Sections.training solution ]
+    |> writePage
+        (Path.Combine(folder, "report.html"))
+        (if String.IsNullOrWhiteSpace solution.Problem.Title then
+             "Solution"
+         else
+             solution.Problem.Title)
+
+    plot (Path.Combine(folder, "snapshots.png")) [] solution
+
+/// Writes report.html, a page that works offline, and snapshots.png into a folder. An evaluation adds the errors over time.
+let write (folder: string) (solution: Solution) (evaluation: Evaluation option) : unit =
+    writeWith [] folder solution evaluation
