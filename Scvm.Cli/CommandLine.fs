@@ -8,10 +8,6 @@ open Scvm
 [<Literal>]
 let Interrupted = 130
 
-/// EPIPE: the reader of the output has all that it wants.
-[<Literal>]
-let private ClosedPipe = 32
-
 let commands: Command list =
     [ Command.create "run" "Solve an experiment file or a preset, and save the run." Run.execute
       Command.create "sample" "Draw points from the solution at a time." Sampling.sample
@@ -56,7 +52,7 @@ let rec private explain (failure: exn) =
     | :? InputException -> 2, Some failure.Message
     | :? NumericalException -> 3, Some failure.Message
     | :? OperationCanceledException -> Interrupted, None
-    | :? IOException when failure.HResult = ClosedPipe -> 0, None
+    | _ when Terminal.IsClosedPipe failure -> 0, None
     | :? IOException
     | :? UnauthorizedAccessException -> 2, Some $"Cannot write the results: {failure.Message}"
     | :? OutOfMemoryException -> 3, Some "The memory ran out. Ask for fewer points, or lower solver.batch."

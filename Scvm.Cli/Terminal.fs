@@ -48,6 +48,13 @@ type internal Terminal =
 
     member this.Warn(text: string) : unit = this.Tell("Warning: " + text)
 
+    /// Whether the failure is EPIPE: the reader of the output has all that it wants.
+    static member IsClosedPipe(failure: exn) : bool = failure :? IOException && failure.HResult = 32
+
+    /// Writes lines of a summary. The work goes on if nobody reads them.
     member this.Print(lines: string seq) : unit =
-        lines |> Seq.iter this.Out.WriteLine
-        this.Out.Flush()
+        try
+            lines |> Seq.iter this.Out.WriteLine
+            this.Out.Flush()
+        with failure when Terminal.IsClosedPipe failure ->
+            ()

@@ -1,0 +1,66 @@
+module Scvm.PropertyTests.RunTests
+
+open System.IO
+open Expecto
+open Scvm
+open Scvm.PropertyTests.Shell
+
+/// A test that gets a folder, the path for a run in it, and the words that train the double well into that.
+let private withWell name (check: string -> string -> string list -> unit) =
+    test name {
+        Scratch.inFolder (fun folder ->
+            let out = Path.Combine(folder, "run")
+            check folder out [ "run"; put folder "well.toml" doubleWell; "--out"; out; "--no-report" ])
+    }
+
+let private stored (run: string) = [ for path in Array.sort (Directory.GetFiles run) -> File.ReadAllBytes path ]
+
+[<Tests>]
+let tests =
+    testList
+        "Cli"
+        [ withWell "run saves the resolved settings, sums up, and warns of a poor verdict" (fun folder out words ->
+              let outcome = call (words @ [ "--seed"; "7"; "--set"; "solver.iterations=2"; "--set"; "solver.width=5" ])
+              mentions [ "drift = x - x^3"; "method = node"; "width = 5"; "2 steps in"; "KL divergence"; out ] outcome.Out
+              mentions [ "Warning:"; "Train longer" ] outcome.Error
+              mentions [ "\"seed\": 7"; "\"width\": 5"; "\"recipe\": \"auto\"" ] (File.ReadAllText(Path.Combine(out, "run.json")))
+              File.Delete(Path.Combine(folder, "well.toml"))
+              Expect.equal (table (scvm [ "sample"; out; "--time"; "1"; "--count"; "3" ])).Length 3 "points")
+
+          withWell "a run is kept unless it is to be overwritten, and resumes only as itself" (fun _ out words ->
+              scvm (words @ [ "--resume"; "--threads"; "1" ]) |> ignore
+              let first = stored out
+              exits 2 [ "already holds a run"; "--overwrite" ] words
+              exits 2 [ "seed is 0, not 1" ] (words @ [ "--resume"; "--seed"; "1" ])
+              exits 2 [ "solver.width is 8, not 9" ] (words @ [ "--resume"; "--set"; "solver.width=9" ])
+              exits 2 [ "problem is a different one" ] (words @ [ "--resume"; "--set"; "equation.diffusion=0.4" ])
+              exits 2 [ "only one" ] (words @ [ "--resume"; "--overwrite" ])
+              exits 0 [ "already finished" ] (words @ [ "--resume" ])
+              Expect.equal (stored out) first "the run"
+              scvm (words @ [ "--overwrite"; "--threads"; "2" ]) |> ignore
+              Expect.equal (stored out).[1] first[1] "the data on one thread and on two"
+              scvm (words @ [ "--overwrite"; "--seed"; "1" ]) |> ignore
+              Expect.equal (RunFolder.Load out).Seed 1L "the seed")
+
+          withWell "a folder that is taken, foreign or out of reach is refused before training" (fun folder out words ->
+              let into path = words |> List.map (fun word -> if word = out then path else word)
+              use _other = new RunWriter(out)
+
+              for path, cause in [ out, "Another run"; folder, "not a run"; Path.Combine(words[1], "run"), "Cannot write" ] do
+                  exits 2 [ cause ] (into path @ [ "--overwrite" ])
+                  Expect.equal (call (into path)).Out "" "the output")
+
+          withWell "bad input exits 2 and a failed solve 3, and neither leaves a folder" (fun _ out words ->
+              let set settings = words @ List.collect (fun setting -> [ "--set"; setting ]) settings
+              exits 2 [ "solver.widht"; "width" ] (set [ "solver.widht=3" ])
+              exits 2 [ "equation.drift"; "'y'" ] (set [ "equation.drift=y" ])
+              exits 2 [ "--threads" ] (words @ [ "--threads"; "0" ])
+              exits 2 [ "absent.toml" ] [ "run"; "absent.toml"; "--out"; out ]
+              exits 3 [ "Error:" ] (set [ "equation.drift=x^2"; "equation.diffusion=0"; "initial.mean=1"; "initial.covariance=0.01"; "time=2" ])
+              exits 3 [ "at step" ] (set [ "solver.learning_rate=1e12" ])
+              Expect.isFalse (Directory.Exists out) "the folder is left")
+
+          withWell "check shows the problem and the settings, and writes nothing" (fun folder _ words ->
+              mentions [ "diffusion = 0.3"; "depth = 2" ] (scvm [ "check"; words[1]; "--set"; "solver.depth=2" ])
+              exits 2 [ "covariance" ] [ "check"; words[1]; "--set"; "initial.covariance=-1" ]
+              Expect.equal (Directory.GetFileSystemEntries folder) [| words[1] |] "the files") ]
