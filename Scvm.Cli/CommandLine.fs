@@ -17,6 +17,7 @@ let commands: Command list =
       Command.create "paths" "Follow random particles through time." Sampling.paths
       Command.create "moments" "Give means, covariances, the entropy and the mean of any formula." Measuring.moments
       Command.create "evaluate" "Measure a run's errors, against the exact solution if one is known." Measuring.evaluate
+      Command.create "report" "Write a run's HTML report and pictures." Reporting.execute
       Command.create "distance" "Measure the distance between two files of points." Distance.execute
       Command.create "check" "Check an experiment, and show how it would be solved." Authoring.check
       Command.create "list" "List the presets." Authoring.list

@@ -18,7 +18,8 @@ let private SpreadDraws = 4000
 /// Text from a user's file must not steer the terminal.
 let private plain (text: string) = String.map (fun letter -> if Char.IsControl letter then ' ' else letter) text
 
-let private shortened (text: string) = if text.Length > LongestValue then text.Substring(0, LongestValue) + "..." else text
+let private shortened (text: string) =
+    if text.Length > LongestValue then text.Substring(0, LongestValue) + "..." else text
 
 /// Values one below the other, with the label beside the first.
 let labelled (label: string) (values: string seq) : string list =
@@ -34,7 +35,8 @@ let problem (problem: Problem) : string list =
     let ranges =
         [ for name, range in Seq.zip problem.Names problem.Domain do
               if range <> Boundary.Free then
-                  $"""{name} in [{range.Min:G6}, {range.Max:G6}], {if range.IsPeriodic then "periodic" else "reflecting"}""" ]
+                  let kind = if range.IsPeriodic then "periodic" else "reflecting"
+                  $"{name} in [{range.Min:G6}, {range.Max:G6}], {kind}" ]
 
     let mass = if problem.Mass = 1.0 then "" else $", with mass {problem.Mass}"
 
@@ -48,7 +50,8 @@ let options (options: SolverOptions) : (string * string) list =
     [ for entry in StoredOptions.Write options -> entry.Key, entry.Value.ToString() ]
 
 let solver (state: TrainingState) : string list =
-    let settings = options state.Options @ [ "seed", string state.Seed ] |> List.map (fun (key, value) -> key + " = " + value)
+    let settings =
+        options state.Options @ [ "seed", string state.Seed ] |> List.map (fun (key, value) -> key + " = " + value)
 
     labelled "Solver" (settings |> List.chunkBySize 5 |> List.map (String.concat ", "))
     @ labelled "Notes" state.Notes

@@ -30,7 +30,8 @@ let private withBar (work: (TrainingState -> unit) -> unit) =
     let settings = AnsiConsoleSettings(Out = AnsiConsoleOutput Console.Error, Interactive = InteractionSupport.Yes)
 
     let display =
-        Spectre.Console.Progress(AnsiConsole.Create settings, AutoClear = true)
+        Spectre.Console
+            .Progress(AnsiConsole.Create settings, AutoClear = true)
             .Columns(ProgressBarColumn(Width = 30), ElapsedTimeColumn(), TaskDescriptionColumn())
 
     display.Start(fun context ->

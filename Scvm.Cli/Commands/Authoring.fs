@@ -50,7 +50,9 @@ let load (overrides: string list) (source: string) : Experiment =
         Presets.load source overrides
 
 let check (terminal: Terminal) (arguments: ParseResults<CheckArgument>) : unit =
-    let state = arguments.GetResult CheckArgument.Experiment |> load (arguments.GetResults CheckArgument.Set) |> Pipeline.init
+    let state =
+        arguments.GetResult CheckArgument.Experiment |> load (arguments.GetResults CheckArgument.Set) |> Pipeline.init
+
     terminal.Print(Summary.problem state.Problem @ Summary.solver state @ Summary.labelled "Check" [ "ready to run" ])
 
 let list (terminal: Terminal) (arguments: ParseResults<ListArgument>) : unit =

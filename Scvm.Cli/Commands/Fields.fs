@@ -73,7 +73,12 @@ let density (terminal: Terminal) (arguments: ParseResults<DensityArgument>) : un
     |> answers solution (arguments.GetResult DensityArgument.Points)
     |> SavedRun.write terminal (arguments.TryGetResult DensityArgument.Out) [| name |]
 
-let private field name (at: IFlow -> float -> float[][] -> float[][]) terminal (arguments: ParseResults<FieldArgument>) =
+let private field
+    name
+    (at: IFlow -> float -> float[][] -> float[][])
+    terminal
+    (arguments: ParseResults<FieldArgument>)
+    =
     let solution = SavedRun.load terminal (arguments.GetResult FieldArgument.Folder)
     let names = [| for variable in solution.Problem.Names -> name + "_" + variable |]
 

@@ -51,7 +51,8 @@ type EvaluateArgument =
 
 let private parseFormula (problem: Problem) (text: string) =
     try
-        text, Formula.Parse(text, FormulaScope(problem.Dimension, null, problem.Names), Symbols.Time ||| Symbols.Position)
+        text,
+        Formula.Parse(text, FormulaScope(problem.Dimension, null, problem.Names), Symbols.Time ||| Symbols.Position)
     with :? InputException as error ->
         Command.refuse $"--of: {error.Message}"
 
@@ -85,7 +86,10 @@ let moments (terminal: Terminal) (arguments: ParseResults<MomentsArgument>) : un
     [ for time in times do
           for name, mean in Moments.Of(solution.At time, key, int count) |> quantities solution.Problem formulas time do
               [ box time; name; mean.Value; mean.StandardError ] ]
-    |> SavedRun.writeCells terminal (arguments.TryGetResult MomentsArgument.Out) [ "t"; "quantity"; "value"; "standard_error" ]
+    |> SavedRun.writeCells
+        terminal
+        (arguments.TryGetResult MomentsArgument.Out)
+        [ "t"; "quantity"; "value"; "standard_error" ]
 
 let private settingsFor (solution: Solution) (arguments: ParseResults<EvaluateArgument>) =
     let usual = EvaluationSettings.Default

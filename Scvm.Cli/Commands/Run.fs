@@ -48,13 +48,19 @@ let private resume (terminal: Terminal) (folder: string) (fresh: TrainingState) 
 
     match differences saved fresh with
     | [] ->
-        terminal.Tell(if saved.IsFinished then "The run is already finished." else $"Resuming at step {saved.Step}.")
+        terminal.Tell(
+            if saved.IsFinished then
+                "The run is already finished."
+            else
+                $"Resuming at step {saved.Step}."
+        )
+
         saved
     | found ->
         let causes = String.concat "; " found
 
         Command.refuse
-            $"The run in '{folder}' cannot be resumed: {causes}. Repeat its first command, or start anew with --overwrite."
+            $"The run in '{folder}' cannot be resumed: {causes}. Repeat its first command, or use --overwrite."
 
 let private withOptions (arguments: ParseResults<Argument>) (experiment: Experiment) =
     if arguments.Contains Argument.Resume && arguments.Contains Argument.Overwrite then
@@ -63,7 +69,8 @@ let private withOptions (arguments: ParseResults<Argument>) (experiment: Experim
     arguments.TryGetResult Argument.Threads
     |> Option.iter (fun text -> Workers.Threads <- int (Command.whole "--threads" 1L 1024L text))
 
-    { experiment with Seed = arguments.TryGetResult Argument.Seed |> Option.fold (fun _ -> Command.seed) experiment.Seed }
+    { experiment with
+        Seed = arguments.TryGetResult Argument.Seed |> Option.fold (fun _ -> Command.seed) experiment.Seed }
 
 let execute (terminal: Terminal) (arguments: ParseResults<Argument>) : unit =
     let source = arguments.GetResult Argument.Experiment
@@ -76,6 +83,12 @@ let execute (terminal: Terminal) (arguments: ParseResults<Argument>) : unit =
     if writer.HoldsRun && not (isResumed || arguments.Contains Argument.Overwrite) then
         Command.refuse $"'{folder}' already holds a run. Add --resume or --overwrite, or choose another --out."
 
+    let oldReportIsGone = lazy (Reporting.discard folder)
+
+    let save state =
+        writer.Write state
+        oldReportIsGone.Force()
+
     let start, final =
         terminal.Interruption.Heed(fun token ->
             let fresh = Pipeline.initWith token experiment
@@ -86,7 +99,7 @@ let execute (terminal: Terminal) (arguments: ParseResults<Argument>) : unit =
             if isContinued && start.IsFinished then
                 start, start
             else
-                start, Training.finish terminal writer.Write token start)
+                start, Training.finish terminal save token start)
 
     let earlier = if start.Step > 0 then $", after {start.Step} earlier ones" else ""
     let effort = $"{final.Step - start.Step} steps in {watch.Elapsed.TotalSeconds:F1} s{earlier}"
@@ -95,5 +108,4 @@ let execute (terminal: Terminal) (arguments: ParseResults<Argument>) : unit =
     Summary.printVerdict terminal solution
 
     if not (arguments.Contains Argument.No_Report) then
-        terminal.Print(Summary.spread solution)
-        terminal.Print(Summary.distances (Reporting.evaluate solution))
+        Reporting.conclude terminal folder solution

@@ -78,4 +78,7 @@ let paths (terminal: Terminal) (arguments: ParseResults<PathsArgument>) : unit =
 
     chunks total (max 16 (16 * SavedRun.chunkRows solution / max 16 times.Length)) key
     |> Seq.map rows
-    |> SavedRun.write terminal (arguments.TryGetResult PathsArgument.Out) [| "path"; "t"; yield! solution.Problem.Names |]
+    |> SavedRun.write
+        terminal
+        (arguments.TryGetResult PathsArgument.Out)
+        [| "path"; "t"; yield! solution.Problem.Names |]

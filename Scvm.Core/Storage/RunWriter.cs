@@ -59,7 +59,8 @@ internal sealed class RunWriter : IDisposable
         }
         catch (Exception error) when (IsRefusal(error))
         {
-            throw new InputException($"Cannot save the run in '{folder}': {error.Message.TrimEnd('.')}.{(HoldsRun ? " Its last saved state is intact." : "")}", error);
+            string comfort = HoldsRun ? " Its last saved state is intact." : "";
+            throw new InputException($"Cannot save the run in '{folder}': {error.Message.TrimEnd('.')}.{comfort}", error);
         }
         finally
         {

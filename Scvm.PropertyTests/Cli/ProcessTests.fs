@@ -13,7 +13,9 @@ open Scvm.PropertyTests.Shell
 let private withChild (words: string list) (check: Process -> 'T) =
     // A shell's background job ignores SIGINT, and would pass that on.
     let command = [ "--default-signal=INT"; "dotnet"; Path.Combine(AppContext.BaseDirectory, "scvm.dll") ] @ words
-    use child = Process.Start(ProcessStartInfo("env", command, RedirectStandardOutput = true, RedirectStandardError = true))
+
+    use child =
+        Process.Start(ProcessStartInfo("env", command, RedirectStandardOutput = true, RedirectStandardError = true))
 
     try
         check child
@@ -56,7 +58,18 @@ let tests =
         "Cli"
         [ onLinux "after kill -9, Ctrl-C and SIGTERM, resuming ends with the bits of an unbroken run" (fun folder ->
               let file, broken, unbroken = put folder "well.toml" doubleWell, folder + "/broken", folder + "/unbroken"
-              let train out = [ "run"; file; "--out"; out; "--no-report"; "--resume"; "--threads"; "1"; "--set"; "solver.iterations=25000" ]
+
+              let train out =
+                  [ "run"
+                    file
+                    "--out"
+                    out
+                    "--no-report"
+                    "--resume"
+                    "--threads"
+                    "1"
+                    "--set"
+                    "solver.iterations=25000" ]
 
               withChild (train broken) (fun child ->
                   awaitTraining child
@@ -79,9 +92,11 @@ let tests =
               Expect.isTrue (data broken = data unbroken) "the stored states are equal")
 
           onLinux "a closed pipe ends an endless sample quietly, but not a training" (fun folder ->
-              withChild [ "run"; put folder "well.toml" doubleWell; "--out"; folder + "/run"; "--no-report" ] (fun child ->
-                  child.StandardOutput.Close()
-                  Expect.equal (fst (ending child)) 0 "the exit code")
+              withChild
+                  [ "run"; put folder "well.toml" doubleWell; "--out"; folder + "/run"; "--no-report" ]
+                  (fun child ->
+                      child.StandardOutput.Close()
+                      Expect.equal (fst (ending child)) 0 "the exit code")
 
               withChild [ "sample"; folder + "/run"; "--time"; "1"; "--count"; "1e12" ] (fun child ->
                   Expect.equal (child.StandardOutput.ReadLine()) "x" "the header"

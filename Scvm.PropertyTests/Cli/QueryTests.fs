@@ -75,8 +75,14 @@ let private answers =
 
       withRun "paths are numbered, and follow the flow" (fun _ run ->
           let rows = table (scvm [ "paths"; run; "--count"; "3"; "--time"; "1.5"; "--time"; "0" ])
-          Expect.equal (rows |> Array.map (fun row -> row[0], row[1])) (Array.allPairs [| 1.0; 2.0; 3.0 |] [| 0.0; 1.5 |]) "rows"
-          let standardised (row: float[]) = Array.map2 (fun s v -> s * sqrt v) (score row[1] row[2..]) (variance row[1])
+
+          Expect.equal
+              (rows |> Array.map (fun row -> row[0], row[1]))
+              (Array.allPairs [| 1.0; 2.0; 3.0 |] [| 0.0; 1.5 |])
+              "rows"
+
+          let standardised (row: float[]) =
+              Array.map2 (fun s v -> s * sqrt v) (score row[1] row[2..]) (variance row[1])
 
           for path in Array.chunkBySize 2 rows do
               allClose 1e-3 "the place within the law" (standardised path[0]) (standardised path[1])
@@ -100,6 +106,18 @@ let private answers =
               Expect.equal row[1] name "the quantity"
               Expect.isLessThan (abs (number row[2] - value)) (min 0.08 (4.0 * number row[3])) name)
 
+      withRun "evaluate compares with the exact solution, and gives the verdict" (fun _ run ->
+          let rows =
+              cells (
+                  scvm [ "evaluate"; run; "--steps"; "2"; "--metric"; "sym_kl"; "--count"; "200"; "--repeats"; "2" ]
+              )
+
+          let expected =
+              [| "1,exact,sym_kl"; "2,exact,sym_kl"; "2,equation,self_consistency_loss"; "2,equation,kl_bound" |]
+
+          Expect.equal (rows |> Array.map (fun row -> String.Join(",", row[..2]))) expected "the rows"
+          Expect.all rows (fun row -> number row[3] < 1e-5) "the errors are small")
+
       withRun "distance is not squared unless it says so" (fun folder _ ->
           let files = [ put folder "a.csv" "x,y\n0,1\n"; put folder "b.csv" "y,x\n5,3\n" ]
           let measure words = (cells (scvm ("distance" :: words))).[0].[1..] |> Array.map number
@@ -109,7 +127,10 @@ let private answers =
           let sinkhorn = [ "--metric"; "sinkhorn"; "--epsilon"; "0.001" ]
           allClose 1e-9 "sinkhorn" [| 5.0; 25.0; 0.001 |] (measure (files @ sinkhorn))
           mentions [ "metric,distance,squared_distance" ] (scvm ("distance" :: files @ sinkhorn))
-          let weighted = [ put folder "c.csv" "0 0.5\n1 0.5\n2 0\n"; put folder "d.csv" "0 0\n1 0.5\n2 0.5\n"; "--weighted" ]
+
+          let weighted =
+              [ put folder "c.csv" "0 0.5\n1 0.5\n2 0\n"; put folder "d.csv" "0 0\n1 0.5\n2 0.5\n"; "--weighted" ]
+
           close 1e-6 "weighted" 1.0 (measure (weighted @ sinkhorn)).[0]) ]
 
 let private faults =
@@ -156,8 +177,14 @@ let private faults =
               let help = scvm [ command.Name; "--help" ]
               mentions [ command.Purpose ] (scvm [])
               mentions [ $"scvm {command.Name}" ] help
-              let synopsis = Text.RegularExpressions.Regex.Match(manual, $@"(?m)^scvm {command.Name}\b.*(\n +.*)*").Value
-              let options = [ for found in Text.RegularExpressions.Regex.Matches(help, "(?m)^ +(--[a-z-]+)") -> found.Groups[1].Value ]
+
+              let synopsis =
+                  Text.RegularExpressions.Regex.Match(manual, $@"(?m)^scvm {command.Name}\b.*(\n +.*)*").Value
+
+              let options =
+                  [ for found in Text.RegularExpressions.Regex.Matches(help, "(?m)^ +(--[a-z-]+)") ->
+                        found.Groups[1].Value ]
+
               mentions (command.Name :: List.except [ "--help" ] options) synopsis
       } ]
 

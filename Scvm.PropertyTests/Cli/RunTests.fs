@@ -21,9 +21,17 @@ let tests =
         "Cli"
         [ withWell "run saves the resolved settings, sums up, and warns of a poor verdict" (fun folder out words ->
               let outcome = call (words @ [ "--seed"; "7"; "--set"; "solver.iterations=2"; "--set"; "solver.width=5" ])
-              mentions [ "drift = x - x^3"; "method = node"; "width = 5"; "2 steps in"; "KL divergence"; out ] outcome.Out
+
+              mentions
+                  [ "drift = x - x^3"; "method = node"; "width = 5"; "2 steps in"; "KL divergence"; out ]
+                  outcome.Out
+
               mentions [ "Warning:"; "Train longer" ] outcome.Error
-              mentions [ "\"seed\": 7"; "\"width\": 5"; "\"recipe\": \"auto\"" ] (File.ReadAllText(Path.Combine(out, "run.json")))
+
+              mentions
+                  [ "\"seed\": 7"; "\"width\": 5"; "\"recipe\": \"auto\"" ]
+                  (File.ReadAllText(Path.Combine(out, "run.json")))
+
               File.Delete(Path.Combine(folder, "well.toml"))
               Expect.equal (table (scvm [ "sample"; out; "--time"; "1"; "--count"; "3" ])).Length 3 "points")
 
@@ -46,7 +54,8 @@ let tests =
               let into path = words |> List.map (fun word -> if word = out then path else word)
               use _other = new RunWriter(out)
 
-              for path, cause in [ out, "Another run"; folder, "not a run"; Path.Combine(words[1], "run"), "Cannot write" ] do
+              for path, cause in
+                  [ out, "Another run"; folder, "not a run"; Path.Combine(words[1], "run"), "Cannot write" ] do
                   exits 2 [ cause ] (into path @ [ "--overwrite" ])
                   Expect.equal (call (into path)).Out "" "the output")
 
@@ -56,9 +65,47 @@ let tests =
               exits 2 [ "equation.drift"; "'y'" ] (set [ "equation.drift=y" ])
               exits 2 [ "--threads" ] (words @ [ "--threads"; "0" ])
               exits 2 [ "absent.toml" ] [ "run"; "absent.toml"; "--out"; out ]
-              exits 3 [ "Error:" ] (set [ "equation.drift=x^2"; "equation.diffusion=0"; "initial.mean=1"; "initial.covariance=0.01"; "time=2" ])
+
+              exits
+                  3
+                  [ "Error:" ]
+                  (set
+                      [ "equation.drift=x^2"
+                        "equation.diffusion=0"
+                        "initial.mean=1"
+                        "initial.covariance=0.01"
+                        "time=2" ])
+
               exits 3 [ "at step" ] (set [ "solver.learning_rate=1e12" ])
               Expect.isFalse (Directory.Exists out) "the folder is left")
+
+          withWell "a run ends with a report, which may fail and never outlives its run" (fun _ out words ->
+              let reported = List.except [ "--no-report" ] words
+              let page = Path.Combine(out, "report.html")
+              let pictures = [ Path.Combine(out, "snapshots.png"); Path.Combine(out, "animation.gif") ]
+              mentions [ "x: mean 0."; "standard deviation"; page ] (scvm reported)
+              mentions pictures (scvm [ "report"; out; "--gif" ])
+              Expect.all (page :: pictures) File.Exists "the report's files"
+              scvm (words @ [ "--overwrite" ]) |> ignore
+              Expect.isEmpty (List.filter File.Exists (page :: pictures)) "the old report's files"
+              Directory.CreateDirectory page |> ignore
+              exits 0 [ "report failed"; "run is saved" ] (reported @ [ "--overwrite"; "--seed"; "2" ])
+              Expect.equal (RunFolder.Load out).Seed 2L "the seed"
+              exits 2 [ "report.html" ] [ "report"; out ])
+
+          withWell
+              "a preset that is written out is the same experiment, and a run shows its errors"
+              (fun folder out _ ->
+                  let file, small = Path.Combine(folder, "ou.toml"), [ "--set"; "dimension=1" ]
+                  mentions [ "ou"; "porous" ] (scvm [ "list" ])
+                  scvm ([ "new"; "ou"; "--out"; file ] @ small) |> ignore
+                  exits 2 [ "already exists" ] [ "new"; "porous"; "--out"; file ]
+                  exits 2 [ "Did you mean 'porous'" ] [ "run"; "porus" ]
+                  scvm ([ "run"; "ou"; "--out"; out; "--no-report" ] @ small) |> ignore
+
+                  mentions
+                      [ "t = 2, from the exact solution: symmetric KL" ]
+                      (scvm [ "run"; file; "--out"; out; "--resume" ]))
 
           withWell "check shows the problem and the settings, and writes nothing" (fun folder _ words ->
               mentions [ "diffusion = 0.3"; "depth = 2" ] (scvm [ "check"; words[1]; "--set"; "solver.depth=2" ])

@@ -47,8 +47,7 @@ let private everyPrimitive =
           | _ -> op.Of x ]
 
 let private anyState =
-    lazy
-        (Solver.Init(Problem(Equation.Diffusion 1.0, Distribution.StandardNormal 1, 1.0)) :?> MatchingState)
+    lazy (Solver.Init(Problem(Equation.Diffusion 1.0, Distribution.StandardNormal 1, 1.0)) :?> MatchingState)
 
 /// Saves and loads a problem without solving it, under the model of another.
 let private throughFolder (problem: Problem) (seed: int64) =
@@ -98,7 +97,10 @@ let tests =
               let used = Graph.Order everyPrimitive |> Seq.map _.Op
               Expect.equal (kindsOf used) (subclasses typeof<Primitive>) "each primitive needs an example here"
 
-              Expect.containsAll (Seq.map (fun (op: Primitive) -> op.Name) used) (Elementwise.All |> Seq.map _.Name) "functions"
+              Expect.containsAll
+                  (Seq.map (fun (op: Primitive) -> op.Name) used)
+                  (Elementwise.All |> Seq.map _.Name)
+                  "functions"
 
               for root in everyPrimitive do
                   Expect.isTrue (obj.ReferenceEquals(reread root, root)) (string root)

@@ -11,8 +11,13 @@ open Scvm.PropertyTests.Check
 let private x = Variables.Position 2
 let private start = Distribution.Mixture([| [| 0.5; -0.2 |]; [| -0.4; 0.3 |] |], 0.2, [| 0.3; 0.8 |])
 let private well = Problem(Equation.Drift(x - x ** 3.0) + Equation.Diffusion 0.4, start, 0.5)
-let private small (method: Method) = SolverOptions(Method = method, Width = 8, Depth = 1, Batch = 17, Times = 3, Iterations = 30)
-let private halfway = [ for method in [ Method.Node; Method.Tipf ] -> method, lazy (Solver.Init(well, small method, 5L).Advance 13) ]
+
+let private small (method: Method) =
+    SolverOptions(Method = method, Width = 8, Depth = 1, Batch = 17, Times = 3, Iterations = 30)
+
+let private halfway =
+    [ for method in [ Method.Node; Method.Tipf ] -> method, lazy (Solver.Init(well, small method, 5L).Advance 13) ]
+
 let private early = snd halfway.Head
 
 let private bits (values: float[]) = Array.map BitConverter.DoubleToInt64Bits values
@@ -73,7 +78,13 @@ let private roundTrips =
       }
 
       test "the stored runs of earlier versions give their densities, and can be stepped" {
-          let runs = Directory.GetFiles(Path.Combine(__SOURCE_DIRECTORY__, "Fixtures"), "run.json", SearchOption.AllDirectories)
+          let runs =
+              Directory.GetFiles(
+                  Path.Combine(__SOURCE_DIRECTORY__, "Fixtures"),
+                  "run.json",
+                  SearchOption.AllDirectories
+              )
+
           Expect.isGreaterThanOrEqual runs.Length 2 "stored runs"
 
           for folder in Array.map (fun (path: string) -> Path.GetDirectoryName path) runs do
@@ -113,7 +124,11 @@ let private ownership =
           withRun (fun folder ->
               use writer = new RunWriter(folder)
               refuses [ "Another run" ] (fun () -> RunFolder.Save(early.Value, folder, overwrite = true))
-              let saving = Task.Run(fun () -> for _ in 1..30 do writer.Write early.Value)
+
+              let saving =
+                  Task.Run(fun () ->
+                      for _ in 1..30 do
+                          writer.Write early.Value)
 
               while not saving.IsCompleted do
                   Expect.equal (RunFolder.Load folder).Step 13 "the step"
@@ -163,7 +178,9 @@ let private faults =
       }
 
       let saved =
-          lazy (withRun (fun folder -> [ for name in files folder -> name, File.ReadAllBytes(Path.Combine(folder, name)) ]))
+          lazy
+              (withRun (fun folder ->
+                  [ for name in files folder -> name, File.ReadAllBytes(Path.Combine(folder, name)) ]))
 
       let damage =
           gen {
