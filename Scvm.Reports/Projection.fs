@@ -18,24 +18,20 @@ module internal Projection =
     let apply (directions: float[][]) (cloud: float[][]) =
         cloud |> Array.map (fun point -> Array.map (dot point) directions)
 
+    let private centre (cloud: float[][]) =
+        let mean = Array.transpose cloud |> Array.map Array.average
+        cloud |> Array.map (fun point -> Array.map2 (-) point mean)
+
     /// The three directions in which the clouds, taken together, vary most. Each points towards the longer tail.
     let principal (clouds: float[][][]) =
-        let points = clouds |> Array.collect (Array.truncate (max 100 (8000 / clouds.Length)))
-
-        let centred =
-            Array.transpose points
-            |> Array.map (fun values ->
-                let mean = Array.average values
-                values |> Array.map (fun value -> value - mean))
-
+        let offsets = clouds |> Array.collect (Array.truncate (max 100 (8000 / clouds.Length))) |> centre
+        let centred = Array.transpose offsets
         let dimension = centred.Length
         let scatter = Matrix<float>.Build.Dense(dimension, dimension, fun i j -> dot centred[i] centred[j])
         let eigen = scatter.Evd Symmetricity.Symmetric
 
         let largest =
             [| 0 .. dimension - 1 |] |> Array.sortByDescending (fun i -> eigen.EigenValues[i].Real) |> Array.take 3
-
-        let offsets = Array.transpose centred
 
         let oriented (direction: float[]) =
             if offsets |> Array.sumBy (fun offset -> pown (dot offset direction) 3) < 0.0 then
@@ -47,16 +43,16 @@ module internal Projection =
           Shares = largest |> Array.map (fun i -> eigen.EigenValues[i].Real / max Double.Epsilon (scatter.Trace())) }
 
     /// Right, up and towards the reader, for a film in space. The line of sight is the direction of least variance,
-    /// and the longest stands upright. Where the film has key times, they alone decide.
+    /// and the longest stands upright. With key times, the shapes at those and at the start decide, wherever they lie.
     let view (film: Film) =
         let keys = Film.keyTimes film.Problem
 
-        let atKeys =
-            Array.zip film.Times film.Clouds
-            |> Array.filter (fun (time, _) -> Array.contains time keys)
-            |> Array.map snd
+        let shapes =
+            [| for time, cloud in Array.zip film.Times film.Clouds do
+                   if time = 0.0 || Array.contains time keys then
+                       centre cloud |]
 
-        let directions = (principal (if atKeys.Length > 0 then atKeys else film.Clouds)).Directions
+        let directions = (principal (if keys.Length > 0 && shapes.Length > 0 then shapes else film.Clouds)).Directions
         let up, near = directions[0], directions[2]
 
         // Taking the cross product keeps a right hand from showing as a left one.

@@ -83,7 +83,7 @@ let internal writeWith
 
     [ Sections.equation solution
       Sections.evolution film
-      Sections.paths film
+      Paths.section film
       Sections.moments film
       yield! evaluation |> Option.toList |> List.collect Accuracy.sections
       yield! further

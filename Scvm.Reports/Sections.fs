@@ -12,7 +12,7 @@ let overTime (title: string) (label: string) (layers: Layer list) =
     { Title = title; AcrossLabel = "t"; UpLabel = label; Layers = layers }
 
 /// Logarithmic if the curves are positive and span more than a factor of ten.
-let curvesOf (chart: Chart) =
+let private curvesOf (chart: Chart) =
     let values =
         [ for layer in chart.Layers do
               match layer with
@@ -35,18 +35,19 @@ let private firstOf (problem: Problem) =
 let equation (solution: Solution) =
     let problem = solution.Problem
 
+    let ranges =
+        [ for name, range in Seq.zip problem.Names problem.Domain do
+              if range <> Boundary.Free then
+                  let kind = if range.IsPeriodic then "periodic" else "reflecting"
+                  name, $"{Text.number 4 range.Min} to {Text.number 4 range.Max}, {kind}" ]
+
     let facts =
         [ "variables", String.concat ", " (Seq.truncate mostVariables problem.Names) + firstOf problem
           "time", $"0 to {Text.number 6 problem.Time}"
           "start", string problem.Initial
           if problem.Mass <> 1.0 then
               "mass", Text.number 6 problem.Mass
-          for name, range in
-              Seq.zip problem.Names problem.Domain
-              |> Seq.filter (snd >> (<>) Boundary.Free)
-              |> Seq.truncate mostVariables do
-              name,
-              $"""{Text.number 4 range.Min} to {Text.number 4 range.Max}, {if range.IsPeriodic then "periodic" else "reflecting"}""" ]
+          yield! List.truncate mostVariables ranges ]
 
     let verdict =
         [ for verdict in Option.toList (Option.ofObj solution.Verdict) do
@@ -75,8 +76,7 @@ let evolution (film: Film) =
         | 3 ->
             [ Figures
                   [ Rotatable { Names = Seq.toArray problem.Names; Frames = film.Clouds; View = Projection.view film } ]
-              Paragraph
-                  "Nearer particles are lighter. Drag or use the arrow keys to turn the cloud; click on it and scroll to zoom." ]
+              Paragraph "Nearer particles are lighter. Drag to turn the cloud; click on it and scroll to zoom." ]
         | _ ->
             [ Figures [ Moving(Large, Scenes.components film) ]
               Paragraph(
@@ -86,63 +86,6 @@ let evolution (film: Film) =
               Figures [ for variable in shownVariables problem -> Moving(Small, Scenes.marginal film variable) ] ]
 
     { Heading = "Evolution"; Blocks = Slider(film.Times, Film.keyTimes problem) :: blocks }
-
-/// One coordinate of each particle's path in turn, broken between particles and wherever a periodic variable wraps round.
-let private joined (tracks: Film) (coordinate: float -> float[] -> float) =
-    let wraps (before: float[]) (after: float[]) =
-        tracks.Problem.Domain
-        |> Seq.indexed
-        |> Seq.exists (fun (i, range) -> range.IsPeriodic && abs (after[i] - before[i]) > range.Length / 2.0)
-
-    [| for path in Array.transpose tracks.Clouds do
-           for step, point in Array.indexed path do
-               if step = 0 || wraps path[step - 1] point then
-                   nan
-
-               coordinate tracks.Times[step] point |]
-
-let private pathsInPlane (film: Film) (tracks: Film) =
-    let problem = film.Problem
-
-    let project, (across, up), window, obstacles =
-        if problem.Dimension = 2 then
-            let window = Scenes.planeWindow film
-            id, (problem.Names[0], problem.Names[1]), window, Obstacles.find problem window problem.Time
-        else
-            let directions, labels = Scenes.principalPlane film
-            let project = Projection.apply directions
-            project, labels, Window.ofFrames (Array.map project film.Clouds), None
-
-    let along axis = joined tracks (fun _ point -> (project [| point |]).[0].[axis])
-    let ends = project (Array.last tracks.Clouds)
-
-    let layers =
-        [ yield! obstacles |> Option.map Scenes.obstacleImage |> Option.toList
-          Trail(Palette.series 0, along 0, along 1)
-          Dots(Palette.particle, Film.column 0 ends, Film.column 1 ends) ]
-
-    Still
-        { Chart =
-            { Title = "Paths, with a dot where each ends"
-              AcrossLabel = across
-              UpLabel = up
-              Layers = layers }
-          Window = window }
-
-let paths (film: Film) =
-    let blocks () =
-        let tracks = Film.shoot 48 (Film.times 160 film.Solution) film.Solution
-        let name = film.Problem.Names[0]
-        let trail = Trail(Palette.series 0, joined tracks (fun time _ -> time), joined tracks (fun _ point -> point[0]))
-
-        [ Paragraph
-              "Particles are carried by the velocity, so their paths are smooth even where the equation has noise."
-          Figures
-              [ if film.Problem.Dimension > 1 then
-                    pathsInPlane film tracks
-                Curves(overTime $"{name} along each path" name [ trail ]) ] ]
-
-    { Heading = "Paths"; Blocks = if isNull film.Solution.Flow then [] else blocks () }
 
 let moments (film: Film) =
     let problem = film.Problem
