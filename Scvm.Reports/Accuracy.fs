@@ -36,12 +36,13 @@ let private chart (metric: Metric, distances: Distance list) =
     let floors = ordered |> Array.choose _.Floor
     let hasFloor = floors.Length = times.Length
 
-    [ Band(Palette.series 0, times, shifted -1.0, shifted 1.0)
-      Line((if hasFloor then "solution" else ""), Palette.series 0, times, means)
-      if hasFloor then
-          Line("sampling floor", Palette.muted, times, floors) ]
-    |> Sections.overTime (nameOf metric) ""
-    |> Curves
+    let layers =
+        [ Band(Palette.series 0, times, shifted -1.0, shifted 1.0)
+          Line((if hasFloor then "solution" else ""), Palette.series 0, times, means)
+          if hasFloor then
+              Line("sampling floor", Palette.muted, times, floors) ]
+
+    Curves(FromZero, Sections.overTime (nameOf metric) "" layers)
 
 let private section (reference: Reference, distances: Distance list) =
     let heading, meaning =
@@ -51,8 +52,7 @@ let private section (reference: Reference, distances: Distance list) =
             "Distance to the target",
             "These are not errors: at a finite time the exact solution is away from the target too."
         | Reference.Keyframe ->
-            "Distance to the keyframes",
-            "These are not errors: the exact solution comes near each keyframe, but does not reach it."
+            "Distance to the keyframes", "These are not errors: even the exact solution only comes near each keyframe."
 
     let isOverTime = reference = Reference.Exact && (distances |> List.distinctBy _.Time).Length > 1
 

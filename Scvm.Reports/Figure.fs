@@ -58,10 +58,14 @@ type internal Size =
     | Wide
     | Large
 
+/// The vertical axis of a chart whose window follows from its curves.
+type internal Scale =
+    | Linear
+    | FromZero
+    | Logarithmic
+
 type internal Figure =
-    | Curves of Chart
-    /// Curves with a logarithmic vertical axis.
-    | LogCurves of Chart
+    | Curves of Scale * Chart
     | Still of Scene
     /// One scene for each time of the slider.
     | Moving of Size * Scene[]

@@ -108,7 +108,9 @@ module internal Extent =
 
     /// The interval in which a variable is shown throughout a film.
     let ofVariable (film: Film) (variable: int) =
-        film.Clouds |> Array.map (Film.column variable) |> ofFrames |> within film.Problem.Domain[variable]
+        match film.Problem.Domain[variable] with
+        | circle when circle.IsPeriodic -> { Low = circle.Min; High = circle.Max }
+        | range -> film.Clouds |> Array.map (Film.column variable) |> ofFrames |> within range
 
 [<CompilationRepresentation(CompilationRepresentationFlags.ModuleSuffix)>]
 module internal Window =

@@ -14,7 +14,6 @@ let private place (shown: Figure) =
         | Moving(Large, _)
         | Rotatable _ -> "moving large"
         | Curves _
-        | LogCurves _
         | Still _ -> "still"
 
     figure [ _class kind ] []

@@ -42,11 +42,12 @@ let private layer (imageIndex: Bitmap -> int) (layer: Layer) : obj =
            y = ends window.Up
            image = imageIndex bitmap |}
 
-let private chart (imageIndex: Bitmap -> int) (isLogarithmic: bool) (window: Window option) (chart: Chart) =
+let private chart (imageIndex: Bitmap -> int) (scale: Scale) (window: Window option) (chart: Chart) =
     {| title = chart.Title
        across = chart.AcrossLabel
        up = chart.UpLabel
-       isLogarithmic = isLogarithmic
+       isLogarithmic = (scale = Logarithmic)
+       isFromZero = (scale = FromZero)
        window =
         window
         |> Option.map (fun window -> {| x = ends window.Across; y = ends window.Up; isToScale = window.IsToScale |})
@@ -80,13 +81,12 @@ let serialise (times: float[]) (figures: Figure list) =
         images.TryAdd(bitmap, ()) |> ignore
         images.IndexOf bitmap
 
-    let scene (scene: Scene) = chart imageIndex false (Some scene.Window) scene.Chart
+    let scene (scene: Scene) = chart imageIndex Linear (Some scene.Window) scene.Chart
 
     let described =
         figures
         |> List.map (function
-            | Curves curves -> box {| charts = [| chart imageIndex false None curves |] |}
-            | LogCurves curves -> {| charts = [| chart imageIndex true None curves |] |}
+            | Curves(scale, curves) -> box {| charts = [| chart imageIndex scale None curves |] |}
             | Still still -> {| charts = [| scene still |] |}
             | Moving(_, scenes) -> {| charts = Array.map scene scenes |}
             | Rotatable points -> {| cloud = cloud points |})

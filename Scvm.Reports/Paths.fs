@@ -54,6 +54,6 @@ let section (film: Film) =
           Figures
               [ if film.Problem.Dimension > 1 then
                     pathsInPlane film tracks
-                Curves(Sections.overTime $"{name} along each path" name [ trail ]) ] ]
+                Curves(Linear, Sections.overTime $"{name} along each path" name [ trail ]) ] ]
 
     { Heading = "Paths"; Blocks = if isNull film.Solution.Flow then [] else blocks () }

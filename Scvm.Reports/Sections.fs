@@ -11,19 +11,6 @@ let private mostVariables = 6
 let overTime (title: string) (label: string) (layers: Layer list) =
     { Title = title; AcrossLabel = "t"; UpLabel = label; Layers = layers }
 
-/// Logarithmic if the curves are positive and span more than a factor of ten.
-let private curvesOf (chart: Chart) =
-    let values =
-        [ for layer in chart.Layers do
-              match layer with
-              | Line(_, _, _, up) -> yield! Array.filter Double.IsFinite up
-              | _ -> () ]
-
-    if not values.IsEmpty && List.min values > 0.0 && List.max values > 10.0 * List.min values then
-        LogCurves chart
-    else
-        Curves chart
-
 let private shownVariables (problem: Problem) = [ 0 .. min mostVariables problem.Dimension - 1 ]
 
 let private firstOf (problem: Problem) =
@@ -95,15 +82,11 @@ let moments (film: Film) =
         sqrt (values |> Array.averageBy (fun value -> pown (value - mean) 2))
 
     let chart title (statistic: float[] -> float) =
-        [ for variable in shownVariables problem ->
-              Line(
-                  problem.Names[variable],
-                  Palette.series variable,
-                  film.Times,
-                  Array.map (Film.column variable >> statistic) film.Clouds
-              ) ]
-        |> overTime title ""
-        |> Curves
+        let curve variable =
+            let values = film.Clouds |> Array.map (Film.column variable >> statistic)
+            Line(problem.Names[variable], Palette.series variable, film.Times, values)
+
+        Curves(Linear, overTime title "" (List.map curve (shownVariables problem)))
 
     { Heading = "Moments"
       Blocks =
@@ -129,8 +112,10 @@ let training (solution: Solution) =
 
     let figures =
         [ if state.History.Count > 1 then
-              let losses = curve [ for struct (step, loss) in state.History -> float step, loss ]
-              curvesOf { Title = "Training loss"; AcrossLabel = "step"; UpLabel = ""; Layers = losses }
+              let losses = [ for struct (step, loss) in state.History -> float step, loss ]
+              let least, most = losses |> List.map snd |> List.min, losses |> List.map snd |> List.max
+              let scale = if least > 0.0 && most > 10.0 * least then Logarithmic else Linear
+              Curves(scale, { Title = "Training loss"; AcrossLabel = "step"; UpLabel = ""; Layers = curve losses })
           for verdict in Option.toList (Option.ofObj solution.Verdict) do
               let title =
                   if verdict.IsBound then
@@ -138,7 +123,8 @@ let training (solution: Solution) =
                   else
                       "Residual up to each time (not a bound)"
 
-              Curves(overTime title "" (curve [ for struct (time, error) in verdict.Growth -> time, error ])) ]
+              let growth = curve [ for struct (time, error) in verdict.Growth -> time, error ]
+              Curves(FromZero, overTime title "" growth) ]
 
     { Heading = "Training"
       Blocks =

@@ -20,7 +20,8 @@ let private launch (profile: string) =
           "--disable-background-networking"
           "--disable-component-update"
           "--disable-sync"
-          "--window-size=1200,1000"
+          // Only what is inside the window can be photographed.
+          "--window-size=1000,1800"
           "--remote-debugging-port=0"
           $"--user-data-dir={profile}"
           // Chromium refuses to run as root with its sandbox.

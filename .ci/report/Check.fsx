@@ -38,14 +38,12 @@ let pictures (browser: Browser) =
           string (browser.Call("Page.captureScreenshot", {| clip = clip |})["data"]) ]
 
 let slide (browser: Browser) (position: string) =
-    browser.Evaluate
-        $"""{{ const slider = document.getElementById("time"); slider.value = {position}; slider.dispatchEvent(new Event("input")); }}"""
-    |> ignore
+    browser.Evaluate $"""time.value = {position}; time.dispatchEvent(new Event("input"))""" |> ignore
 
     pictures browser
 
 let motionFaults (browser: Browser) =
-    [ let first, last = slide browser "0", slide browser "slider.max"
+    [ let first, last = slide browser "0", slide browser "time.max"
 
       if first.IsEmpty || List.exists2 (=) first last then
           "a frame did not change"
@@ -58,12 +56,12 @@ let motionFaults (browser: Browser) =
           let turned = pictures browser
           slide browser "0" |> ignore
 
-          if turned = last || slide browser "slider.max" <> turned then
+          if turned = last || slide browser "time.max" <> turned then
               "the cloud did not turn, or did not stay turned"
 
       let plays =
-          """document.getElementById("play").click();
-             new Promise(done => setTimeout(done, 400)).then(() => document.getElementById("time")).then(slider => slider.value !== slider.max)"""
+          """play.click();
+             new Promise(done => setTimeout(done, 400)).then(() => time.value !== time.max)"""
 
       if browser.Evaluate plays <> "true" then
           "the play button did nothing" ]

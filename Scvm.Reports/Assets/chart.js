@@ -49,7 +49,7 @@ function chartView(figure, charts, images) {
   const buttons = [["zoom2d", "pan2d", "resetScale2d", "toImage"]];
 
   return (frame) => {
-    const { title, across, up, window: limits, isLogarithmic, layers } = charts[frame];
+    const { title, across, up, window: limits, isLogarithmic, isFromZero, layers } = charts[frame];
     const layout = {
       // While this stays the same, the reader's zoom outlasts a change of frame.
       uirevision: "kept",
@@ -61,10 +61,11 @@ function chartView(figure, charts, images) {
       yaxis: { ...axisOf(up, limits?.y), type: isLogarithmic ? "log" : "linear", ...(limits?.isToScale && { scaleanchor: "x" }) },
       images: layers.filter((layer) => layer.kind === "image").map((layer) => imageOf(layer, images[layer.image])),
     };
+    if (isFromZero) layout.yaxis.rangemode = "tozero";
     if (isLogarithmic) {
       const values = layers.flatMap((layer) => layer.y).filter((value) => value > 0);
       const decades = Math.log10(Math.max(...values) / Math.min(...values));
-      layout.yaxis.dtick = decades > 2 ? Math.ceil(decades / 7) : undefined;
+      layout.yaxis.dtick = decades > 2 ? Math.ceil(decades / 7) : "D2";
       layout.yaxis.minorloglabels = "complete";
     }
     caption.textContent = title;
