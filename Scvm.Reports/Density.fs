@@ -73,7 +73,7 @@ let onPlane (size: int) (solution: Solution) (time: float) (cloud: float[][]) =
         Array.iter2 (Array.set values) cells found
         { occupied with Values = values })
 
-/// The density above which a tenth of the mass lies. As the top of a colour scale, it keeps a thin spike from fading the rest.
+/// The density above which a tenth of the mass lies. A colour scale that ends there is not faded by a thin spike.
 let highLevel (density: Grid) =
     let descending = density.Values |> Array.filter (fun value -> value > 0.0) |> Array.sortDescending
     let running = Array.scan (+) 0.0 descending |> Array.tail

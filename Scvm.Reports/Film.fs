@@ -82,7 +82,7 @@ module internal Film =
 
 [<CompilationRepresentation(CompilationRepresentationFlags.ModuleSuffix)>]
 module internal Extent =
-    /// The interval that holds the values, but for the rarest at each end, so that one stray particle does not set the scale.
+    /// The interval of the values but for the rarest at each end, so that a stray particle does not set the scale.
     let ofBulk (values: float[]) =
         let sorted = Array.copy values
         Array.Sort sorted

@@ -62,7 +62,7 @@ let private ridges (potential: Grid) =
             let outline = 0.4 * quantile 0.9 found
             Some(heights |> Array.map (fun height -> min 2.0 (height / outline)))
 
-/// The obstacles in a window, by time: a grid that is above 1 inside them. Terms that depend on the solution are left out.
+/// The obstacles in a window, by time: a grid that is above 1 inside them. Terms with expectations are left out.
 let find (problem: Problem) (window: Window) : float -> Grid option =
     let uses test (value: Expr) = Graph.Order [ value ] |> Seq.exists test
 

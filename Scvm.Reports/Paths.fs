@@ -1,7 +1,7 @@
 /// The section that follows a few particles through time.
 module internal Scvm.Reports.Paths
 
-/// One coordinate of each particle's path in turn, broken between particles and wherever a periodic variable wraps round.
+/// One coordinate of each path in turn, broken between particles and wherever a periodic variable wraps round.
 let private joined (tracks: Film) (coordinate: float -> float[] -> float) =
     let wraps (before: float[]) (after: float[]) =
         tracks.Problem.Domain

@@ -25,7 +25,7 @@ let private save (path: string) (contents: byte[]) =
 
 /// <summary>Writes a PNG file with snapshots of a solution side by side.</summary>
 /// <param name="path">The file to write.</param>
-/// <param name="times">The times to show, in ascending order whatever their order here. If empty, a few are chosen.</param>
+/// <param name="times">The times to show, which are sorted. If empty, a few are chosen.</param>
 /// <param name="solution">What to draw.</param>
 let plot (path: string) (times: float seq) (solution: Solution) : unit =
     let times =
@@ -37,7 +37,7 @@ let plot (path: string) (times: float seq) (solution: Solution) : unit =
     if times.Length > Film.mostSnapshots then
         raise (
             InputException
-                $"A picture holds up to {Film.mostSnapshots} snapshots, not {times.Length}. Ask for fewer times, or for a GIF."
+                $"A picture holds up to {Film.mostSnapshots} times, not {times.Length}. Ask for fewer, or a GIF."
         )
 
     solution
@@ -97,6 +97,7 @@ let internal writeWith
 
     plot (Path.Combine(folder, "snapshots.png")) [] solution
 
-/// Writes report.html, a page that works offline, and snapshots.png into a folder. An evaluation adds the errors over time.
+/// Writes report.html, a page that works offline, and snapshots.png into a folder.
+/// An evaluation adds the errors over time.
 let write (folder: string) (solution: Solution) (evaluation: Evaluation option) : unit =
     writeWith [] folder solution evaluation
