@@ -14,7 +14,7 @@ type Argument =
     | [<Unique>] Seed of N: string
     | Set of ``KEY=VALUE``: string
     | [<Unique>] Threads of N: string
-    | No_Report
+    | [<CustomCommandLine "--no-report">] NoReport
     | Resume
     | Overwrite
 
@@ -26,7 +26,7 @@ type Argument =
             | Seed _ -> "the seed of the training; 0 by default. It never changes the problem."
             | Set _ -> Authoring.SetHelp
             | Threads _ -> "how many threads to use; by default one per processor. Results do not depend on it."
-            | No_Report -> "train and save, and skip evaluation and pictures."
+            | NoReport -> "train and save, and skip evaluation and pictures."
             | Resume -> "go on from the folder's last checkpoint, or start if it has none."
             | Overwrite -> "replace a run that is already in the folder."
 
@@ -107,5 +107,5 @@ let execute (terminal: Terminal) (arguments: ParseResults<Argument>) : unit =
     terminal.Print(Summary.labelled "Training" [ effort ] @ Summary.labelled "Saved in" [ folder ])
     Summary.printVerdict terminal solution
 
-    if not (arguments.Contains Argument.No_Report) then
+    if not (arguments.Contains Argument.NoReport) then
         Reporting.conclude terminal folder solution

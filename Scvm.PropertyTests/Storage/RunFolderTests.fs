@@ -53,6 +53,19 @@ type private Cramped(path: string, room: int ref) =
         if room.Value < 0 then
             raise (IOException "No space left on device")
 
+/// Problems whose start is cut off, wrapped, blurred or normalised before the flow takes over.
+let private awkward =
+    let domain = [| Boundary.Reflecting(-0.7, 1.1); Boundary.Periodic(-1.0, 2.0) |]
+    let heat, box = Equation.Diffusion 0.3, Distribution.Uniform([| -0.5; 0.0 |], [| 2.0; 0.3 |])
+    let formula = Distribution.Density(3.0 * Expr.Exp(-Expr.Sum(x ** 4.0)), 2)
+    let cloud = Distribution.Points(start.Sample(23, RandomKey 2L))
+
+    [ "a mixture within a domain", Problem(heat, start, 0.5, Domain = domain)
+      "a box within a domain", Problem(heat, box, 0.5, Domain = domain)
+      "a formula within a domain", Problem(heat, formula, 0.5, Domain = domain)
+      "a point", Problem(well.Equation, Distribution.Point [| 0.1; 0.2 |], 0.5)
+      "a cloud", Problem(Equation.Keyframe(0.5, cloud, Interpolation.Score), cloud, 0.5) ]
+
 let private roundTrips =
     [ for method, state in halfway do
           test $"{method}: saving and loading change no bit, and training goes on as if unbroken" {
@@ -66,6 +79,15 @@ let private roundTrips =
                   Expect.equal (loaded.Problem, loaded.Options, loaded.Seed) (well, original.Options, 5L) "the settings"
                   Expect.equal (contents loaded) (contents original) "the state"
                   Expect.equal (answers loaded) (answers original) "samples and densities"
+          }
+
+      for name, problem in awkward do
+          test $"a run from {name} loads and trains on with the same bits" {
+              let state = Solver.Init(problem, small Method.Node).Advance 1
+              let loaded = afterMoving state
+              Expect.equal loaded.Problem problem "the problem"
+              Expect.equal (answers loaded) (answers state) "samples and densities"
+              Expect.equal (contents (loaded.Advance 2)) (contents (state.Advance 2)) "after further steps"
           }
 
       test "a run with a function for its drift answers queries, and refuses to train" {
@@ -87,7 +109,8 @@ let private roundTrips =
 
           Expect.isGreaterThanOrEqual runs.Length 2 "stored runs"
 
-          for folder in Array.map (fun (path: string) -> Path.GetDirectoryName path) runs do
+          for manifest in runs do
+              let folder = Path.GetDirectoryName manifest
               let state = RunFolder.Load folder
               let points = PointFile.Read(Path.Combine(folder, "points.csv"))
               let expected = PointFile.Read(Path.Combine(folder, "log-density.csv")) |> Array.concat
