@@ -70,7 +70,7 @@ let onPlane (size: int) (solution: Solution) (time: float) (cloud: float[][]) =
     |> tryAt solution time
     |> Option.map (fun found ->
         let values = Array.zeroCreate near.Length
-        Array.iter2 (Array.set values) cells found
+        Array.iter2 (fun cell value -> values[cell] <- value) cells found
         { occupied with Values = values })
 
 /// The density above which a tenth of the mass lies. A colour scale that ends there is not faded by a thin spike.
