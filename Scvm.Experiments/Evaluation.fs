@@ -62,6 +62,8 @@ type Evaluation =
 
     /// One figure a line.
     override this.ToString() : string =
+        let show (value: float) = FormattableString.Invariant $"{value:G3}"
+
         [ for distance in this.Distances do
               let reference =
                   match distance.Reference with
@@ -69,12 +71,11 @@ type Evaluation =
                   | Reference.Target -> "the target (not an error)"
                   | Reference.Keyframe -> "the keyframe (not an error)"
 
-              let floor = distance.Floor |> Option.fold (fun _ value -> $", sampling floor {value:G3}") ""
-
-              $"t = {distance.Time:G6}: {distance.Metric} to {reference} "
-              + $"{distance.Estimate.Mean:G3} ± {distance.Estimate.Deviation:G2}{floor}"
+              let floor = distance.Floor |> Option.fold (fun _ value -> ", sampling floor " + show value) ""
+              let value = show distance.Estimate.Mean + " ± " + show distance.Estimate.Deviation
+              $"t = {string distance.Time}: {distance.Metric} to {reference} {value}{floor}"
           for verdict in Option.toList this.Verdict do
-              $"self-consistency loss {verdict.SelfConsistency:G3}"
+              "self-consistency loss " + show verdict.SelfConsistency
               string verdict ]
         |> String.concat "\n"
 
@@ -90,7 +91,11 @@ module internal Evaluation =
             not (isNull diffusion.Values)
             && Array.forall2 (fun a b -> abs (a - b) < 1e-6) diffusion.Values (Expr.Identity problem.Dimension).Values
 
-        match [ for term in problem.Equation.Terms do if not (term :? DiffusionTerm || term :? NoiseTerm) then term ] with
+        match
+            [ for term in problem.Equation.Terms do
+                  if not (term :? DiffusionTerm || term :? NoiseTerm) then
+                      term ]
+        with
         | [ :? TargetTerm as term ] when isUnit (Dynamics.Of problem).DiffusionMatrix ->
             Some(term.Law.Restrict problem.Domain)
         | _ -> None
@@ -118,7 +123,9 @@ module internal Evaluation =
         let metrics = List.distinct (if hasDensity then settings.Metrics else onSamples)
         let key = settings.Key.Split(BitConverter.DoubleToInt64Bits time)
         let values = Metrics.Compare(solution.At time, law, metrics, key.Split 0L, settings.Count, settings.Repeats)
-        let floors = Metrics.Compare(law, law, onSamples, key.Split 1L, settings.Count, min FloorRepeats settings.Repeats)
+
+        let floors =
+            Metrics.Compare(law, law, onSamples, key.Split 1L, settings.Count, min FloorRepeats settings.Repeats)
 
         [ for metric in metrics ->
               { Time = time

@@ -25,19 +25,19 @@ type Experiment =
             [ for property in typeof<SolverOptions>.GetProperties() do
                   match property.GetValue this.Options with
                   | null -> ()
-                  | value -> $"{property.Name} = {value}" ]
+                  | value -> FormattableString.Invariant $"{property.Name} = {value}" ]
 
         [ if not (isNull problem.Title) then
               problem.Title
-          $"from {problem.Initial}, for t in [0, {problem.Time}]"
+          FormattableString.Invariant $"from {problem.Initial}, for t in [0, {problem.Time}]"
           if problem.Mass <> 1.0 then
-              $"mass = {problem.Mass}"
+              FormattableString.Invariant $"mass = {problem.Mass}"
           problem.Equation.Describe problem.Names
           for name, range in Seq.zip problem.Names problem.Domain do
               if range <> Boundary.Free then
                   let kind = if range.IsPeriodic then "periodic" else "reflecting"
-                  $"{name} in [{range.Min}, {range.Max}], {kind}"
-          String.Join(", ", $"seed = {this.Seed}" :: options) ]
+                  FormattableString.Invariant $"{name} in [{range.Min}, {range.Max}], {kind}"
+          String.Join(", ", "seed = " + string this.Seed :: options) ]
         |> String.concat "\n"
 
 /// Builds experiments. Each `with` function gives a changed copy.

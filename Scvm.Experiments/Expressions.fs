@@ -54,11 +54,15 @@ module Var =
     /// The difference r between two positions, for an interaction.
     let difference (dimension: int) : Expr = Variables.Difference dimension
 
-/// Functions of expressions. F#'s own arithmetic, `**`, `exp`, `log`, `sqrt`, `abs`, `sin` and the like work on them too.
+/// Functions of expressions. F#'s own arithmetic, `**`, `exp`, `log`, `sqrt`, `abs`, `sin` and so on work too.
 [<AutoOpen>]
 module Expressions =
     /// A number, a list or array of numbers or of rows, a list of expressions, or a Math.NET vector or matrix.
     let inline expr (value: ^T) : Expr = Operand.Resolve(Unchecked.defaultof<Operand>, value)
+
+    /// The entries of an expression, row by row, given those of its variables. See also `CompiledFunction`.
+    let valueAt (bindings: (Expr * float[]) list) (value: Expr) : float[] =
+        value.Evaluate [| for variable, entries in bindings -> struct (variable, entries) |]
 
     /// The sum of the components.
     let sum (x: Expr) : Expr = Expr.Sum x

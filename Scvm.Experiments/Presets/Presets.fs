@@ -15,12 +15,32 @@ module Presets =
 
     let private templates () =
         let template name (least, usual, most) write summary =
-            { Preset = { Name = name; Summary = summary }; Least = least; Usual = usual; Most = most; Write = write }
+            { Preset = { Name = name; Summary = summary }
+              Least = least
+              Usual = usual
+              Most = most
+              Write = write }
 
-        [ template "mixture" (1, 10, Limits.Dimension) PaperExperiments.mixture "Flow towards ten Gaussians (any dimension; 10 by default)"
-          template "ou" (1, 10, Limits.Dimension) PaperExperiments.ou "Stiff Ornstein-Uhlenbeck process (any dimension; 10 by default)"
-          template "porous" (1, 1, Limits.Dimension) PaperExperiments.porous "Porous medium equation (any dimension; 1 by default)"
-          template "moving-trap" (2, 2, 3) PaperExperiments.movingTrap "Particles chase a circling trap (dimension 2 or 3)"
+        [ template
+              "mixture"
+              (1, 10, Limits.Dimension)
+              PaperExperiments.mixture
+              "Flow towards ten Gaussians (any dimension; 10 by default)"
+          template
+              "ou"
+              (1, 10, Limits.Dimension)
+              PaperExperiments.ou
+              "Stiff Ornstein-Uhlenbeck process (any dimension; 10 by default)"
+          template
+              "porous"
+              (1, 1, Limits.Dimension)
+              PaperExperiments.porous
+              "Porous medium equation (any dimension; 1 by default)"
+          template
+              "moving-trap"
+              (2, 2, 3)
+              PaperExperiments.movingTrap
+              "Particles chase a circling trap (dimension 2 or 3)"
           template "flock" (2, 2, 2) PaperExperiments.flock "A flock swells and gathers around its own mean"
           template "obstacles" (2, 2, 2) PaperExperiments.obstacles "A flow splashes against three obstacles"
           template "digits" (2, 2, 2) PaperExperiments.digits "The digits 1, 2 and 3 in turn, by Fokker-Planck flows"

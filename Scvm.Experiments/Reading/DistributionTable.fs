@@ -8,7 +8,7 @@ open Scvm.Experiments
 
 /// What a distribution may draw on besides its own table. `Previous` is the one before it in time.
 [<NoEquality; NoComparison>]
-type Context = { Scope: FormulaScope; Names: string[] option; Previous: Distribution option }
+type Context = { Scope: FormulaScope; Names: string[]; Previous: Distribution option }
 
 let private covariance (scope: FormulaScope) (node: Node) =
     let value = Values.square scope Symbols.None node
@@ -67,7 +67,9 @@ let private uniform { Scope = scope } (table: Table) =
 let private barenblatt { Scope = scope } (table: Table) =
     let exponent = table.Get("m", "the exponent, above 1")
     let m, radius = Values.number scope exponent, Values.positive scope (table.Get("radius", "that of the support"))
-    Node.blame (if m > 1.0 then table.Node else exponent) (fun () -> Distribution.Barenblatt(scope.Dimension, m, radius))
+
+    Node.blame (if m > 1.0 then table.Node else exponent) (fun () ->
+        Distribution.Barenblatt(scope.Dimension, m, radius))
 
 let private density { Scope = scope } (table: Table) =
     let key, node = table.Either("formula", "log_formula")
@@ -97,11 +99,10 @@ let private fromFile (node: Node) (load: string -> Distribution) =
 
 let private points (context: Context) (table: Table) =
     let width = bandwidth context.Scope table
-    let names = context.Names |> Option.defaultWith (fun () -> Array.ofSeq (Problem(null, Distribution.StandardNormal context.Scope.Dimension, 1.0).Names))
-    fromFile (table.Get("file", "a CSV or NPY file")) (fun path -> Distribution.Points(path, width, names))
+    fromFile (table.Get("file", "a CSV or NPY file")) (fun path -> Distribution.Points(path, width, context.Names))
 
-let private figure (dimension: int) shapes (load: string -> Nullable<float> -> Distribution) scope (table: Table) =
-    if (scope: FormulaScope).Dimension <> dimension then
+let private figure (dimension: int) shapes load (scope: FormulaScope) (table: Table) =
+    if scope.Dimension <> dimension then
         Node.fail table.Node $"This type has {dimension} dimensions, but the experiment has {scope.Dimension}."
 
     let width = bandwidth scope table
@@ -144,6 +145,7 @@ let prepare (others: string list) (node: Node) : Table * (Context -> Distributio
     let buildChecked (context: Context) =
         match build context table with
         | law when law.Dimension = context.Scope.Dimension -> law
-        | law -> Node.fail node $"This has {law.Dimension} dimensions, but the experiment has {context.Scope.Dimension}."
+        | law ->
+            Node.fail node $"This has {law.Dimension} dimensions, but the experiment has {context.Scope.Dimension}."
 
     table, buildChecked

@@ -64,7 +64,7 @@ let private dynamicsOf (problemWith: Equation list -> Problem) (initial: Node) (
         Dynamics.Of(problemWith equations)
     with :? InputException as error ->
         let culprit =
-            if refusalOf [ Equation.Drift(Expr.Constant 0.0) ] = Some error.Message then
+            if refusalOf [ Equation.drift 0.0 ] = Some error.Message then
                 initial
             else
                 seq { 1 .. terms.Length - 1 }
@@ -75,16 +75,26 @@ let private dynamicsOf (problemWith: Equation list -> Problem) (initial: Node) (
         Node.fail culprit error.Message
 
 let private title (node: Node) =
-    (Node.text node |> String.map (fun letter -> if Char.IsControl letter then ' ' else letter)).Trim()
+    match (Node.text node |> String.map (fun letter -> if Char.IsControl letter then ' ' else letter)).Trim() with
+    | "" -> None
+    | text -> Some text
 
 let private experiment (document: Node) : Experiment =
+    if Array.isEmpty (Node.entries document) then
+        Node.fail document "This is empty. An experiment needs variables, a time, [initial] and [equation]."
+
     let top = Table(document, Keys.top)
     let dimension, names = variables top
     let parameters = top.Find "parameters" |> Option.map Node.entries |> Option.defaultValue [||]
     let scope = scopeOf dimension names parameters
     let time = Values.positive scope (top.Get("time", "the final time, above the first [table]"))
-    let start, build = DistributionTable.prepare [ "mass" ] (top.Get("initial", "a table with the distribution at time 0"))
-    let context: DistributionTable.Context = { Scope = scope; Names = names; Previous = None }
+
+    let start, build =
+        DistributionTable.prepare [ "mass" ] (top.Get("initial", "a table with the distribution at time 0"))
+
+    let plain = Problem(Equation.drift 0.0, Distribution.point (Array.zeroCreate dimension), time)
+    let labels = names |> Option.defaultWith (fun () -> Array.ofSeq plain.Names)
+    let context: DistributionTable.Context = { Scope = scope; Names = labels; Previous = None }
     let initial = build context
     let mass = start.Find "mass" |> Option.map (Values.positive scope) |> Option.defaultValue 1.0
 
@@ -92,14 +102,10 @@ let private experiment (document: Node) : Experiment =
         top.Get("equation", "a table with terms such as a drift and a diffusion")
         |> EquationTable.read
             { context with Previous = Some initial }
-            [ for name, node in parameters do
-                  if Values.isColumn node then
-                      name ]
+            (parameters |> Seq.filter (snd >> Values.isColumn) |> Seq.map fst |> List.ofSeq)
 
-    let plain = Problem(snd terms.Head, initial, time)
-    let labels = names |> Option.defaultWith (fun () -> Array.ofSeq plain.Names)
     let domain = top.Find "domain" |> Option.map (DomainTable.read scope labels)
-    let heading = top.Find "title" |> Option.map title |> Option.toObj
+    let heading = top.Find "title" |> Option.bind title |> Option.toObj
     let options = top.Find "solver" |> Option.map (SolverTable.read scope) |> Option.defaultWith SolverOptions
 
     let problemWith (equations: Equation list) =

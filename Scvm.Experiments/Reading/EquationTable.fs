@@ -53,7 +53,7 @@ let private keyframes (context: DistributionTable.Context) (node: Node) : (Node 
     [ for item in items do
           let table, build = DistributionTable.prepare [ "time"; "by" ] item
           let time = Values.number context.Scope (table.Get("time", "the time at which to reach this distribution"))
-          time, Choice.ofEnum<Interpolation> (table.Get("by", "\"score\" or \"transport\"")), table, build ]
+          time, Choice.ofEnum<Interpolation>(table.Get("by", "\"score\" or \"transport\"")), table, build ]
     |> List.sortBy (fun (time, _, _, _) -> time)
     |> List.mapFold
         (fun previous (time, by, table, build) ->

@@ -52,6 +52,9 @@ module internal Node =
 
     let wanted (what: string) (node: Node) : 'T = fail node $"This must be {what}, but it is {describe node}."
 
+    let repeated (first: Node) (second: Node) : 'T =
+        fail second $"This key is already given on line {first.Line}. Keep one of the two."
+
     let entries (node: Node) =
         match node.Value with
         | Entries entries -> entries

@@ -24,16 +24,21 @@ let rec private set (path: string list) (value: Node) (node: Node) : Node =
         let kept = entries |> Array.filter (fun (name, _) -> holdsNames node || not (displaces word name))
 
         match Array.tryFindIndex matches kept with
-        | Some index -> { node with Value = Entries(Array.updateAt index (word, set rest value (snd kept[index])) kept) }
+        | Some index ->
+            { node with
+                Value = Entries(Array.updateAt index (word, set rest value (snd kept[index])) kept) }
         | None ->
             let table = { value with Value = Entries [||]; Key = Node.childKey node.Key word }
             { node with Value = Entries(Array.append kept [| word, set rest value table |]) }
     | word :: rest, Items items ->
         match Int32.TryParse(word, NumberStyles.None, CultureInfo.InvariantCulture) with
         | true, number when number >= 1 && number <= items.Length ->
-            { node with Value = Items(Array.updateAt (number - 1) (set rest value items[number - 1]) items) }
+            { node with
+                Value = Items(Array.updateAt (number - 1) (set rest value items[number - 1]) items) }
         | _ ->
-            Node.fail value $"'{node.Key}' is {Node.describe node}, counted from 1. It has no entry {InputFile.Quote word}."
+            Node.fail
+                value
+                $"'{node.Key}' is {Node.describe node}, counted from 1. It has no entry {InputFile.Quote word}."
     | word :: _, _ -> Node.fail value $"'{node.Key}' is {Node.describe node}, so it has no key {InputFile.Quote word}."
 
 let read (setting: string) : string list * Node =

@@ -29,7 +29,7 @@ let private arc (x, y) (width, height) (first: float, last: float) =
           let angle = Double.DegreesToRadians(first + (last - first) * float i / 16.0)
           at (x + width * cos angle) (y + height * sin angle) 0.0 ]
 
-/// A pen stroke in the unit square, on as many pixels as a handwritten MNIST digit has, twice over.
+/// A pen stroke in the unit square, on a grid twice as fine as that of an MNIST digit.
 let private drawn (stroke: Vector3 list) (bandwidth: Nullable<float>) =
     let side, pen = 56, along 0.04 stroke
     let centre index = (float index + 0.5) / float side
@@ -43,7 +43,7 @@ let images () : (string * (Nullable<float> -> Distribution)) list =
 
 /// Evenly spread points in a part of the cube [−1, 1]³, scaled and moved, and smoothed as those of a mesh are.
 let private filled (contains: Vector3 -> bool) (centre: float[]) (scale: float) (bandwidth: Nullable<float>) =
-    let inside, candidates = ResizeArray<float[]>(), Array.zeroCreate<float> (3 * 16384)
+    let inside, candidates = ResizeArray<float[]>(), Array.zeroCreate<float>(3 * 16384)
     let mutable tried = 0
 
     while inside.Count < Solid.InteriorPoints do
@@ -60,7 +60,7 @@ let private filled (contains: Vector3 -> bool) (centre: float[]) (scale: float) 
     let spacing = 2.0 * scale / Math.Cbrt(float tried)
     Distribution.Points(inside.ToArray(), bandwidth.GetValueOrDefault(0.6 * spacing))
 
-/// A hand with its fingers along z and its palm towards −y. Each finger, from the thumb on, curls by an angle per joint.
+/// A hand with its fingers along z and its palm towards −y. The curls are angles per joint, from the thumb on.
 let private hand (curls: float list) =
     let finger (knuckle: Vector3, lean: float, length: float) (curl: float) =
         [ 1.0, 0.42; 2.0, 0.32; 3.0, 0.26 ]
@@ -78,8 +78,14 @@ let private hand (curls: float list) =
           at 0.11 0.0 0.1, 0.14, 0.72
           at 0.28 0.0 0.02, 0.36, 0.57 ]
 
-    let palm = [ for knuckle, _, _ in fingers do yield! along 0.11 [ at (0.45 * float knuckle.X) 0.0 -0.62; knuckle ] ]
-    let wrist = [ for x in [ -0.08; 0.06 ] do yield! along 0.12 [ at x 0.0 -0.86; at x 0.0 -0.6 ] ]
+    let palm =
+        [ for knuckle, _, _ in fingers do
+              yield! along 0.11 [ at (0.45 * float knuckle.X) 0.0 -0.62; knuckle ] ]
+
+    let wrist =
+        [ for x in [ -0.08; 0.06 ] do
+              yield! along 0.12 [ at x 0.0 -0.86; at x 0.0 -0.6 ] ]
+
     let parts = palm @ wrist @ List.concat (List.map2 finger fingers curls)
     filled (fun point -> point.Y < 0.13f && covers parts point) (Array.zeroCreate 3) 1.0
 

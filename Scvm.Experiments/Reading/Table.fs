@@ -34,10 +34,14 @@ module internal Keys =
             " It belongs in [initial]."
         else
             let home =
-                if isIn top then " The key of this name belongs at the top of the file, above the first [table]."
-                elif isIn equation then " The key of this name belongs in [equation]."
-                elif isIn solver then " The key of this name belongs in [solver]."
-                else ""
+                if isIn top then
+                    " The key of this name belongs at the top of the file, above the first [table]."
+                elif isIn equation then
+                    " The key of this name belongs in [equation]."
+                elif isIn solver then
+                    " The key of this name belongs in [solver]."
+                else
+                    ""
 
             match Spelling.Suggestion(word, known) + home with
             | "" -> listing
@@ -45,22 +49,17 @@ module internal Keys =
 
 /// A table whose keys are all known and all different.
 type internal Table(node: Node, known: string list) =
-    let found = Collections.Generic.Dictionary<string, Node>()
+    let add (earlier: Map<string, Node>) (word: string, child: Node) =
+        match List.tryFind (Keys.same word) known with
+        | None -> Node.fail child $"The key {InputFile.Quote word} is unknown here.{Keys.advice known word}"
+        | Some key when earlier.ContainsKey key -> Node.repeated earlier[key] child
+        | Some key -> Map.add key child earlier
 
-    do
-        for word, child in Node.entries node do
-            match List.tryFind (Keys.same word) known with
-            | None -> Node.fail child $"The key {InputFile.Quote word} is unknown here.{Keys.advice known word}"
-            | Some key when not (found.TryAdd(key, child)) ->
-                Node.fail child $"This key is already given on line {found[key].Line}. Keep one of the two."
-            | Some _ -> ()
+    let found = Array.fold add Map.empty (Node.entries node)
 
     member _.Node = node
 
-    member _.Find(key: string) : Node option =
-        match found.TryGetValue key with
-        | true, child -> Some child
-        | _ -> None
+    member _.Find(key: string) : Node option = found.TryFind key
 
     member this.Get(key: string, meaning: string) : Node =
         match this.Find key with
@@ -96,7 +95,9 @@ module internal Choice =
 
     /// JkoPd is written "jko-pd".
     let spell (name: string) : string =
-        let spaced = name |> String.collect (fun letter -> if Char.IsUpper letter then "-" + string letter else string letter)
+        let spaced =
+            name |> String.collect (fun letter -> if Char.IsUpper letter then "-" + string letter else string letter)
+
         spaced.TrimStart('-').ToLowerInvariant()
 
     let ofEnum<'T when 'T: struct and 'T :> Enum and 'T: (new: unit -> 'T)> (node: Node) : 'T =

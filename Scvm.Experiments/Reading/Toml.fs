@@ -42,7 +42,7 @@ and private combine (nodes: Node[]) : Node =
     elif nodes |> Array.forall (fun node -> (tablesIn node).Length > 0) then
         { nodes[0] with Value = Items(Array.collect tablesIn nodes) }
     else
-        Node.fail nodes[1] $"This key is already given on line {nodes[0].Line}. Keep one of the two."
+        Node.repeated nodes[0] nodes[1]
 
 /// Gives every node its dotted key, in which the tables of a list count from 1.
 let rec private name (key: string) (node: Node) : Node =
@@ -59,8 +59,7 @@ let rec private name (key: string) (node: Node) : Node =
 let private build (origin: Origin) (parser: TomlParser) : Node =
     let count = ref 0
 
-    let advance () =
-        if parser.MoveNext() then parser.Current.Kind else TomlParseEventKind.EndDocument
+    let advance () = if parser.MoveNext() then parser.Current.Kind else TomlParseEventKind.EndDocument
 
     let rec read (depth: int) (key: string) (line: int) : Node =
         let refuse cause = Node.failAt origin line key cause
@@ -101,8 +100,10 @@ let private build (origin: Origin) (parser: TomlParser) : Node =
 let private advice (line: string) =
     let value = line.Substring(line.IndexOf '=' + 1).Trim()
 
-    if line.Contains '\\' then
-        " Write a path with forward slashes, or in single quotes."
+    if line.StartsWith("```", StringComparison.Ordinal) then
+        " Remove the Markdown fence around the text."
+    elif line.Contains '\\' then
+        " Write a path with forward slashes, or in single quotes, and save the file as UTF-8."
     elif not (line.Contains '=') && line.Contains ':' then
         " Write key = value."
     elif line.Contains '=' && value <> "" && value.IndexOfAny [| '"'; '\'' |] < 0 then
@@ -111,10 +112,18 @@ let private advice (line: string) =
         ""
 
 let private malformed (origin: Origin) (text: string) (error: TomlException) =
-    let number = error.Line.GetValueOrDefault()
-    let line = text.Split '\n' |> Array.tryItem (number - 1) |> Option.defaultValue ""
+    let lines = text.TrimEnd().Split '\n'
+    let number = Math.Clamp(error.Line.GetValueOrDefault(), 1, lines.Length)
+    let line = lines[number - 1]
     let cause = if error.Diagnostics.Count > 0 then error.Diagnostics[0].Message else error.Message
-    let shown = cause |> String.filter (Char.IsControl >> not) |> Seq.truncate 200 |> Seq.toArray |> String
+
+    let shown =
+        cause.Replace("`␤`", "the end of the line")
+        |> String.filter (Char.IsControl >> not)
+        |> Seq.truncate 200
+        |> Seq.toArray
+        |> String
+
     Node.failAt origin number "" $"{InputFile.Quote(line.Trim())} is not valid TOML. {shown.TrimEnd '.'}.{advice line}"
 
 /// The top table of a text.

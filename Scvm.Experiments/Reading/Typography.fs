@@ -1,4 +1,4 @@
-/// Undoes what word processors and keyboards do to TOML, keeping every line where it is. Valid TOML keeps its meaning.
+/// Undoes what word processors and keyboards do to TOML, keeping every line where it is.
 module internal Scvm.Experiments.Reading.Typography
 
 open System
@@ -61,11 +61,19 @@ let private copyWord (text: string) (start: int) (output: StringBuilder) =
 
     let word = text.Substring(start, finish - start)
 
+    // An integer past 64 bits, such as Avogadro's number, is as good a float as any.
+    let isLongInteger =
+        word.Length > 18
+        && String.forall Char.IsAsciiDigit word
+        && not (start > 0 && text[start - 1] = '.')
+        && not (finish < text.Length && text[finish] = '.')
+
     match word with
     | "True"
     | "TRUE"
     | "False"
     | "FALSE" -> output.Append(word.ToLowerInvariant())
+    | _ when isLongInteger -> output.Append(word).Append ".0"
     | _ when isPlain -> output.Append word
     | _ -> output.Append('"').Append(word).Append('"')
     |> ignore
@@ -92,8 +100,7 @@ let repair (origin: Origin) (text: string) : string =
     let isDigit index = index >= 0 && index < text.Length && Char.IsAsciiDigit text[index]
     let endsNumber index = index >= text.Length || " \t\n,]}#".Contains text[index]
 
-    let refuse position cause =
-        Node.failAt origin (text.Substring(0, position).Split('\n').Length) "" cause
+    let refuse position cause = Node.failAt origin (text.Substring(0, position).Split('\n').Length) "" cause
 
     let mutable position = 0
     let mutable lists = 0
@@ -109,7 +116,9 @@ let repair (origin: Origin) (text: string) : string =
         | ',' when lists = 0 && isDigit (position - 1) && isDigit next ->
             refuse position "A number has a decimal comma. Write 0.5 for 0,5, and 1000 for 1,000."
         | '[' when pairsUp text position ->
-            refuse position "This list seems to have decimal commas. Write 0.5 for 0,5, or put a space after each comma."
+            refuse
+                position
+                "This list seems to have decimal commas. Write 0.5 for 0,5, or put a space after each comma."
         | ';' -> refuse position "A semicolon has no meaning here. Write lists as [0.5, 1.5], and comments after #."
         | '.' when isDigit next && output.Length > 0 && " \t\n=[,+-".Contains output[output.Length - 1] ->
             output.Append "0." |> ignore
@@ -118,7 +127,12 @@ let repair (origin: Origin) (text: string) : string =
         | _ when letter > '\u007F' && Char.IsWhiteSpace letter -> output.Append ' ' |> ignore
         | _ when Char.GetUnicodeCategory letter = UnicodeCategory.Format -> ()
         | _ ->
-            lists <- lists + (if letter = '[' then 1 elif letter = ']' then -1 else 0)
+            lists <-
+                lists
+                + (if letter = '[' then 1
+                   elif letter = ']' then -1
+                   else 0)
+
             output.Append letter |> ignore
 
         position <- next

@@ -5,7 +5,10 @@ open System
 open Scvm
 
 let private finite (node: Node) (value: float) =
-    if Double.IsFinite value then value else Node.fail node $"This must be finite, but it is {Node.show value}."
+    if Double.IsFinite value then
+        value
+    else
+        Node.fail node $"This must be finite, but it is {Node.show value}."
 
 let private isList (node: Node) = node.Value.IsItems
 
@@ -72,7 +75,8 @@ let square (scope: FormulaScope) (allowed: Symbols) (node: Node) : Expr =
         Node.fail node $"This must be a number, a diagonal of {d} or a {d} by {d} matrix, but it is {shape}."
 
 /// The entries of an expression that has no variables, row by row.
-let entries (node: Node) (value: Expr) : float[] = Node.blame node (fun () -> value.Evaluate()) |> Array.map (finite node)
+let entries (node: Node) (value: Expr) : float[] =
+    Node.blame node (fun () -> value.Evaluate()) |> Array.map (finite node)
 
 let number (scope: FormulaScope) (node: Node) : float =
     match node.Value with
