@@ -70,11 +70,7 @@ let tests =
                   [ "Equation"; "Evolution"; "Paths"; "Moments"; "Errors"; "Training" ]
                   "the sections"
 
-              allClose
-                  0.05
-                  "the mean"
-                  (numbers mean["x"] |> Array.map (fun time -> 1.5 * exp -time))
-                  (numbers mean["y"])
+              allClose 0.05 "the mean" [| for time in numbers mean["x"] -> 1.5 * exp (-time) |] (numbers mean["y"])
 
               allClose
                   0.0
