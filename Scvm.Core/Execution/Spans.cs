@@ -28,10 +28,35 @@ internal static class Spans
     [MethodImpl(MethodImplOptions.AggressiveOptimization)]
     public static void Scale(Span<double> target, double factor)
     {
-        foreach (ref double value in target)
+        var vectors = MemoryMarshal.Cast<double, Vector<double>>(target);
+        foreach (ref var vector in vectors)
+        {
+            vector *= factor;
+        }
+
+        foreach (ref double value in target[(vectors.Length * Vector<double>.Count)..])
         {
             value *= factor;
         }
+    }
+
+    /// <summary>The inner product, over the length of <paramref name="a"/>.</summary>
+    [MethodImpl(MethodImplOptions.AggressiveOptimization)]
+    public static double Dot(ReadOnlySpan<double> a, ReadOnlySpan<double> b)
+    {
+        var (partial, i) = (Vector<double>.Zero, 0);
+        for (; i + Vector<double>.Count <= a.Length; i += Vector<double>.Count)
+        {
+            partial += new Vector<double>(a[i..]) * new Vector<double>(b[i..]);
+        }
+
+        double sum = Vector.Sum(partial);
+        for (; i < a.Length; i++)
+        {
+            sum += a[i] * b[i];
+        }
+
+        return sum;
     }
 
     [MethodImpl(MethodImplOptions.AggressiveOptimization)]

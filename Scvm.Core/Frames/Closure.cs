@@ -90,12 +90,7 @@ internal sealed class Closure
             Span<double> change = slope.AsSpan((2 + i) * d, d), row = state.AsSpan((2 + i) * d, d);
             change.Clear();
             Spans.AddScaled(change, Math.Exp(-state[d + i]), fitted.AsSpan((1 + i) * d));
-            (slope[i], slope[d + i]) = (fitted[i] / units[i], 0);
-            for (int j = 0; j < d; j++)
-            {
-                slope[d + i] += change[j] * row[j];
-            }
-
+            (slope[i], slope[d + i]) = (fitted[i] / units[i], Spans.Dot(change, row));
             Spans.AddScaled(change, -slope[d + i], row);
         }
     }

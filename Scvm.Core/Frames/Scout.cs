@@ -64,7 +64,6 @@ internal sealed class Scout
     {
         // A floor keeps the frame invertible where the cloud collapses to rounding error.
         double[][] logDeviations = [.. path.Select(at => at.Covariance.Select((row, i) => Math.Log(Math.Max(row[i], 1e-24 * path[0].Covariance[i][i])) / 2).ToArray())];
-        double[] typical = [.. Enumerable.Range(0, d).Select(i => Math.Exp(logDeviations.Average(row => row[i])))];
         double noise = Tune.Get("smooth", 1) / Math.Sqrt(count);
         var shapes = domain.All(range => range == Boundary.Free) && d > 1
             ? path.Select(at => Covariances.Root([.. at.Covariance.Select((row, i) => row.Select((value, j) => i == j ? value * 1.0001 + 1e-300 : value).ToArray())]).NormalizeRows(2)).ToList()
@@ -72,10 +71,15 @@ internal sealed class Scout
 
         // Correlations are estimated with noise that the flow would have to undo, so only strong ones enter the frame.
         bool isCorrelated = shapes.Exists(shape => shape.Diagonal().Minimum() < Tune.Get("corr", 0.15));
+
+        // The centre's way is smoothed in units of the deviation at each time, which may span many orders.
+        var logSpread = Series.Through(logDeviations, noise);
+        var spreads = Series.Nodes(Intervals).Select(phase => Expr.Exp(logSpread).Evaluate((Clock.Phase, [phase])));
+        double[][] way = [.. path.Zip(spreads, (at, spread) => at.Mean.Select((mean, i) => (mean - path[0].Mean[i]) / spread[i]).ToArray())];
         return Frame.Of(
             clock,
-            Series.Through([.. path.Select(at => at.Mean)], noise, typical),
-            Series.Through(logDeviations, noise),
+            Expr.Vector(path[0].Mean) + Expr.Exp(logSpread) * Series.Through(way, noise),
+            logSpread,
             isCorrelated ? Series.Through([.. shapes.Select(shape => shape.ToRowMajorArray())], noise * shapes.Min(shape => shape.Diagonal().Minimum())) : null);
     }
 

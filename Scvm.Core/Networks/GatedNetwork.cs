@@ -24,14 +24,21 @@ internal static class GatedNetwork
         return hidden;
     }
 
-    /// <summary>A field in the phase and z, which starts at zero. <paramref name="hint"/> is a field that it may take any share of.</summary>
-    public static Expr Field(Parameters weights, Expr embedding, Expr z, Expr features, Expr? hint, Settings settings)
+    /// <summary>A field in the phase and z, which starts at zero.</summary>
+    public static Expr Field(Parameters weights, Expr embedding, Expr z, Expr features, Settings settings)
     {
         int d = z.Size;
         Expr Timed(int size) => weights.Linear(embedding, size, gain: 0);
         var hidden = Hidden(weights, embedding, features, settings.Width, settings.Depth, settings.LayerNorm);
         var skip = d <= LargestFullSkip ? Expr.MatMul(Timed(d * d).Reshape(d, d), z) * (1 / Math.Sqrt(d)) : Timed(d) * z * (1 / Math.Sqrt(d)) + Timed(1) * z;
         var field = weights.Linear(hidden, d, gain: 0) * (Tune.Get("out", 1) * 8 / Math.Sqrt(settings.Width) * (1 + Timed(1))) + skip + Timed(d);
-        return hint is null ? field : field + Timed(1) * hint;
+        if ((int)Tune.Get("experts", d <= 2 ? 16 : 32) is > 0 and var experts)
+        {
+            var logits = weights.Linear(z, experts, Tune.Get("egain", 2)) * Expr.Exp(Timed(1)) * (1 + 0.5 * Timed(experts)) + 2 * Timed(experts);
+            var shares = Expr.Softmax(logits);
+            field += Tune.Get("eout", 3) * weights.Linear(shares * (1 + Timed(experts)), d, gain: 0) * (1 + Timed(1));
+        }
+
+        return field;
     }
 }

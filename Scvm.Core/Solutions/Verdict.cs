@@ -6,8 +6,8 @@ public sealed record Verdict
     // By Pinsker's inequality, a KL divergence of this size allows a total variation of 0.1.
     private const double LargestGoodError = 0.02;
 
-    internal Verdict(double error, double standardError, bool isBound, double selfConsistency) =>
-        (Error, StandardError, IsBound, SelfConsistency) = (error, standardError, isBound, selfConsistency);
+    internal Verdict(double error, double standardError, bool isBound, double selfConsistency, double typical) =>
+        (Error, StandardError, IsBound, SelfConsistency, Typical) = (error, standardError, isBound, selfConsistency, typical);
 
     /// <summary>
     /// If <see cref="IsBound"/>, the Monte Carlo estimate of ¼∫E[δᵀD⁻¹δ]dt, which bounds KL(learned ‖ true) at every time.
@@ -17,6 +17,12 @@ public sealed record Verdict
 
     /// <summary>The standard error of <see cref="Error"/>.</summary>
     public double StandardError { get; }
+
+    /// <summary>
+    /// <see cref="Error"/> without the worst 5% of the paths: always an indicator. Where a flow squeezes a far tail into a thin layer,
+    /// as at a wall or between merging modes, a few paths of little mass can make the error huge while this stays small.
+    /// </summary>
+    public double Typical { get; }
 
     /// <summary>Whether the bound applies: the diffusion is positive definite and the drift does not depend on the solution.</summary>
     public bool IsBound { get; }

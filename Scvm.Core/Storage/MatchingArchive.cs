@@ -22,15 +22,14 @@ internal static class MatchingArchive
             Arrays =
             {
                 ["clock"] = [frame.Clock.Start, frame.Clock.End, frame.Clock.Quick, frame.Clock.Slow],
-                ["weights"] = progress.Adam.Weights,
-                ["adam mean"] = progress.Adam.Mean,
-                ["adam square"] = progress.Adam.Square,
+                ["weights"] = progress.Weights,
+                ["optimiser"] = progress.Memory,
                 ["progress"] = [progress.Step, progress.Substeps, progress.Loss, progress.RecentLoss],
                 ["round"] = [round.Number, round.Start, round.End, round.Limit],
                 ["round error"] = progress.RoundError is { } error ? [error] : [],
                 ["history"] = [.. progress.History.SelectMany(entry => new[] { entry.Step, entry.Loss })],
                 ["verdict"] = progress.Verdict is { } verdict
-                    ? [verdict.Error, verdict.StandardError, verdict.IsBound ? 1 : 0, verdict.SelfConsistency, .. verdict.Growth.SelectMany(at => new[] { at.Time, at.Error })]
+                    ? [verdict.Error, verdict.StandardError, verdict.IsBound ? 1 : 0, verdict.SelfConsistency, verdict.Typical, .. verdict.Growth.SelectMany(at => new[] { at.Time, at.Error })]
                     : [],
             },
         };
@@ -51,16 +50,15 @@ internal static class MatchingArchive
         var plan = new Plan(problem, options, seed, new(Archive.Take(archive.Distributions, "start"), frame, flow), Archive.Take(archive.Texts, "notes"));
 
         var (size, counters, round) = (Kernel.SizeOf(weights), archive.Numbers("progress", 4), archive.Numbers("round", 4));
-        var adam = new Adam(archive.Numbers("weights", size), archive.Numbers("adam mean", size), archive.Numbers("adam square", size));
-        return new(plan, new(adam, new((int)round[0], (int)round[1], (int)round[2]) { Limit = (int)round[3] }, (int)counters[1])
+        return new(plan, new(archive.Numbers("weights", size), archive.Numbers("optimiser", 2 * size), new((int)round[0], (int)round[1], (int)round[2]) { Limit = (int)round[3] }, (int)counters[1])
         {
             Step = (int)counters[0],
             Loss = counters[2],
             RecentLoss = counters[3],
             RoundError = archive.Numbers("round error") is [var error] ? error : null,
             History = [.. archive.Numbers("history").Chunk(2).Select(entry => ((int)entry[0], entry[^1]))],
-            Verdict = archive.Numbers("verdict") is [var value, var standardError, var isBound, var selfConsistency, .. var growth]
-                ? new(value, standardError, isBound == 1, selfConsistency) { Growth = [.. growth.Chunk(2).Select(at => (at[0], at[^1]))] }
+            Verdict = archive.Numbers("verdict") is [var value, var standardError, var isBound, var selfConsistency, var typical, .. var growth]
+                ? new(value, standardError, isBound == 1, selfConsistency, typical) { Growth = [.. growth.Chunk(2).Select(at => (at[0], at[^1]))] }
                 : null,
         });
     }

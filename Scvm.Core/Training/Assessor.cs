@@ -54,7 +54,7 @@ internal sealed class Assessor
             throw new NumericalException("The learned velocity, or the equation's, is not finite along the learned paths.");
         }
 
-        return new(error, Math.Sqrt(errors.Average(value => Math.Pow(value - error, 2)) / count), isBound, PerPath(2).Average())
+        return new(error, Math.Sqrt(errors.Average(value => Math.Pow(value - error, 2)) / count), isBound, PerPath(2).Average(), errors.Order().Take(count - count / 20).Average())
         {
             Growth =
             [

@@ -31,34 +31,34 @@ internal sealed class MatchingState(Plan plan, Progress progress) : TrainingStat
     public static MatchingState Init(Problem problem, SolverOptions options, long seed, CancellationToken cancellation)
     {
         var (plan, weights) = Plan.Make(problem, options, seed, cancellation);
-        var first = new Progress(Adam.From(weights), Round.Fixed(options) ?? new(0, 0, 0), options.Substeps ?? 1);
+        var first = new Progress(weights, Adam.Init(weights), Round.Fixed(options) ?? new(0, 0, 0), options.Substeps ?? 1);
         return new(plan, first.Round.Number == 0 ? Judged(plan, first) : first);
     }
 
     public override Batch Sample(RandomKey key)
     {
         var paths = plan.Matcher.NewPaths();
-        Guarded(Step, () => plan.Matcher.Sample(progress.Adam.Weights, progress.Substeps, key, paths));
+        Guarded(Step, () => plan.Matcher.Sample(progress.Weights, progress.Substeps, key, paths));
         return new(plan, key, [.. paths.Phases.Select(plan.Model.Frame.Clock.TimeAt)], paths);
     }
 
     public override TrainingState Update(Batch batch) =>
-        new MatchingState(plan, Stepped(progress with { Adam = progress.Adam.Copy() }, batch.Open<Paths>(plan), batch.Key));
+        new MatchingState(plan, Stepped(progress.Copy(), batch.Open<Paths>(plan), batch.Key));
 
     public override Solution ToSolution()
     {
-        var flow = new LearnedFlow(Problem, plan.Model, progress.Adam.Weights, Options.Precision ?? Precision.Bits32);
-        return new(this, flow.At, flow, () => progress.Verdict ?? plan.Assess(progress.Adam.Weights));
+        var flow = new LearnedFlow(Problem, plan.Model, progress.Weights, Options.Precision ?? Precision.Bits32);
+        return new(this, flow.At, flow, () => progress.Verdict ?? plan.Assess(progress.Weights));
     }
 
     /// <summary>The same bits as single steps, from one copy of the weights and one set of buffers.</summary>
     internal override TrainingState Advance(int steps)
     {
-        var (current, paths) = (progress with { Adam = progress.Adam.Copy() }, plan.Matcher.NewPaths());
+        var (current, paths) = (progress.Copy(), plan.Matcher.NewPaths());
         for (int i = 0; i < steps && current.Step < current.Round.End; i++)
         {
             var key = new MatchingState(plan, current).NextKey;
-            Guarded(current.Step, () => plan.Matcher.Sample(current.Adam.Weights, current.Substeps, key, paths));
+            Guarded(current.Step, () => plan.Matcher.Sample(current.Weights, current.Substeps, key, paths));
             current = Stepped(current, paths, key);
         }
 
@@ -88,7 +88,7 @@ internal sealed class MatchingState(Plan plan, Progress progress) : TrainingStat
     /// <summary>Ends a round with its verdict, and starts the next if one is due.</summary>
     private static Progress Judged(Plan plan, Progress progress)
     {
-        Guarded(progress.Step - 1, () => progress = progress with { Verdict = plan.Assess(progress.Adam.Weights) });
+        Guarded(progress.Step - 1, () => progress = progress with { Verdict = plan.Assess(progress.Weights) });
         double error = progress.Verdict!.Error;
         return progress with { Round = progress.Round.Next(plan, error, progress.RoundError), RoundError = error };
     }
@@ -96,38 +96,37 @@ internal sealed class MatchingState(Plan plan, Progress progress) : TrainingStat
     /// <summary>One update, in place on the weights of <paramref name="current"/>.</summary>
     private Progress Stepped(Progress current, Paths paths, RandomKey key)
     {
-        var (adam, settings, step) = (current.Adam, plan.Settings, current.Step + 1);
-        var gradient = ArrayPool<double>.Shared.Rent(adam.Weights.Length + 1);
-        plan.Matcher.Differentiate(adam.Weights, paths, key, gradient);
-        if (!Spans.AreFinite(gradient.AsSpan(0, adam.Weights.Length + 1)))
+        var (weights, settings, step) = (current.Weights, plan.Settings, current.Step + 1);
+        var gradient = ArrayPool<double>.Shared.Rent(weights.Length + 1);
+        plan.Matcher.Differentiate(weights, paths, key, gradient);
+        if (!Spans.AreFinite(gradient.AsSpan(0, weights.Length + 1)))
         {
             throw new NumericalException(
                 $"Training failed at step {step}: the loss is not finite. Either the equation has no finite value where the paths went (give such a variable a domain), "
                 + "or the training is unstable (lower solver.learning_rate).");
         }
 
-        adam.Update(gradient, step, current.Round.Rate(settings, current.Step), settings.Recipe == Recipe.Paper ? (0.9, 0.9) : (B1, B2));
-        current = current.After(gradient[adam.Weights.Length]);
+        plan.Optimiser.Update(weights, current.Memory, gradient, step, current.Round.Rate(settings, current.Step));
+        current = current.After(gradient[weights.Length]);
         ArrayPool<double>.Shared.Return(gradient);
         if (step % StepCheckEvery == 0 && plan is { Options.Substeps: null, Settings: { Method: Method.Node, Integrator: Integrator.Rk4 } })
         {
             // Errors fall as the fourth power of the step, so one step fewer is safe only well below the limit.
-            double excess = plan.Matcher.StepError(adam.Weights, current.Substeps, key.Split("step check")) / Tune.Get("steptol", 3e-3);
+            double excess = plan.Matcher.StepError(weights, current.Substeps, key.Split("step check")) / Tune.Get("steptol", 3e-3);
             int change = !(excess <= 1) ? 1 : excess < 0.5 * Math.Pow(1 - 1.0 / current.Substeps, 4) ? -1 : 0;
             current = current with { Substeps = Math.Min(MostSubsteps, current.Substeps + change) };
         }
 
         return step == current.Round.End && Round.Fixed(Options) is null ? Judged(plan, current) : current;
     }
-
-    private readonly double B1 = Tune.Get("b1", 0.9), B2 = Tune.Get("b2", 0.95);
 }
 
 /// <summary>What changes during velocity matching.</summary>
-/// <param name="Adam">The weights and the optimiser's averages.</param>
+/// <param name="Weights">The weights.</param>
+/// <param name="Memory">The optimiser's memory.</param>
 /// <param name="Round">The current stretch of the schedule.</param>
 /// <param name="Substeps">The Runge-Kutta steps between sampled times.</param>
-internal sealed record Progress(Adam Adam, Round Round, int Substeps)
+internal sealed record Progress(double[] Weights, double[] Memory, Round Round, int Substeps)
 {
     private const int HistoryEvery = 25;
 
@@ -145,6 +144,9 @@ internal sealed record Progress(Adam Adam, Round Round, int Substeps)
 
     /// <summary>The error at the end of the last round.</summary>
     public double? RoundError { get; init; }
+
+    /// <summary>A copy with arrays of its own, which steps may change until a state holds it.</summary>
+    public Progress Copy() => this with { Weights = [.. Weights], Memory = [.. Memory] };
 
     public Progress After(double loss) => (Step + 1) % HistoryEvery == 0
         ? this with { Step = Step + 1, Loss = loss, Verdict = null, RecentLoss = 0, History = History.Add((Step + 1, (RecentLoss + loss) / HistoryEvery)) }

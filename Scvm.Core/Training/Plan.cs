@@ -33,6 +33,8 @@ internal sealed class Plan
 
     public Matcher Matcher => matcher.Value;
 
+    public Adam Optimiser => Options.Recipe == Recipe.Paper ? new(0.9, 0.9) : new(Tune.Get("b1", 0.9), Tune.Get("b2", 0.98));
+
     /// <summary>Checks the problem, measures it, and builds a model with its first weights.</summary>
     public static (Plan Plan, double[] Weights) Make(Problem problem, SolverOptions options, long seed, CancellationToken cancellation)
     {

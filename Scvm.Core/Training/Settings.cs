@@ -27,7 +27,7 @@ internal sealed record Settings(
         return new(
             options.Recipe ?? Recipe.Auto,
             method,
-            options.Objective ?? (needsScore || (!isPaper && Tune.Get("score", 1) == 1) ? Objective.Score : Objective.Parts),
+            options.Objective ?? (needsScore || (!isPaper && Tune.Get("score", 0) == 1) ? Objective.Score : Objective.Parts),
             options.Divergence ?? (isPaper || d <= 2 || dynamics.General is not null ? Divergence.Exact : Divergence.Probes),
             options.Integrator ?? (options.Tolerance is not null || (isPaper && options.Substeps is null) ? Integrator.Adaptive : Integrator.Rk4),
             options.Tolerance ?? 1e-4,
@@ -36,7 +36,7 @@ internal sealed record Settings(
             options.LayerNorm ?? (isPaper && method != Method.Tipf),
             options.Batch ?? (isPaper ? 1000 : d <= 2 ? 128 : 256),
             options.Times ?? (isPaper ? 10 : Survey.IsDriven(dynamics) ? 24 : 10),
-            options.LearningRate ?? (isPaper ? 1e-3 : 5e-3),
+            options.LearningRate ?? (isPaper ? 1e-3 : 1e-2),
             options.Precision ?? Precision.Bits32);
     }
 
