@@ -72,6 +72,9 @@ internal sealed class Forces
     /// <summary>The velocity from interactions, transport and delegates.</summary>
     public Expr Extra { get; }
 
+    /// <summary>Whether there is anything to estimate.</summary>
+    public bool AreEstimated => expectations is not null || positions is not null;
+
     /// <summary>A part of the equation in terms of the kernel's inputs.</summary>
     public Expr Localise(Expr part) => Graph.Substitute([part], meanings)[0];
 

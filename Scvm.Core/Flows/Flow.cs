@@ -20,8 +20,8 @@ internal abstract record Flow(IReadOnlyList<Expr> Weights, Expr Velocity)
 /// <summary>Moves particles from phase 0 to each of a list of ascending phases.</summary>
 internal interface ITracer
 {
-    /// <summary>Fills <paramref name="paths"/>, as phases × particles × entries. The key serves any probes.</summary>
-    void Trace(double[] weights, double[] starts, double[] phases, double[] paths, int substeps, RandomKey key);
+    /// <summary>Fills <paramref name="paths"/>, as phases × particles × entries.</summary>
+    void Trace(double[] weights, double[] starts, double[] phases, double[] paths, int substeps, Probes signs);
 }
 
 /// <summary>Moves particles from a phase back to phase 0.</summary>

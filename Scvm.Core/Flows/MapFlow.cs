@@ -21,7 +21,7 @@ internal sealed record MapFlow(IReadOnlyList<Expr> Weights, Expr Velocity, Expr 
     {
         private readonly Kernel kernel = new(new() { Shared = flow.Weights, PerGroup = [Clock.Phase], PerPoint = [particle.Variable], Outputs = [moved] }, precision);
 
-        public void Trace(double[] weights, double[] starts, double[] phases, double[] paths, int substeps, RandomKey key)
+        public void Trace(double[] weights, double[] starts, double[] phases, double[] paths, int substeps, Probes signs)
         {
             for (int i = 0; i < phases.Length; i++)
             {

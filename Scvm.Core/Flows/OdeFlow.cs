@@ -38,7 +38,7 @@ internal sealed record OdeFlow(IReadOnlyList<Expr> Weights, Expr Velocity) : Flo
             (size, probeSize) = (particle.Size, Kernel.SizeOf(probes));
         }
 
-        public void Trace(double[] weights, double[] starts, double[] phases, double[] paths, int substeps, RandomKey key)
+        public void Trace(double[] weights, double[] starts, double[] phases, double[] paths, int substeps, Probes signs)
         {
             var steps = new Groups(phases.Length * substeps, starts.Length / size, new double[2 * phases.Length * substeps]);
             var kept = new int[phases.Length];
@@ -50,7 +50,7 @@ internal sealed record OdeFlow(IReadOnlyList<Expr> Weights, Expr Velocity) : Flo
             }
 
             var probes = ArrayPool<double>.Shared.Rent(steps.Count * steps.Points * probeSize);
-            key.Open().FillSigns(probes.AsSpan(0, steps.Count * steps.Points * probeSize));
+            signs.Fill(probes, steps, probeSize);
             kernel.Scan(weights, steps, probeSize > 0 ? [starts, probes] : [starts], [paths], kept);
             ArrayPool<double>.Shared.Return(probes);
         }
@@ -71,9 +71,9 @@ internal sealed record OdeFlow(IReadOnlyList<Expr> Weights, Expr Velocity) : Flo
             (size, probeSize, integrator) = (particle.Size, Kernel.SizeOf(probes), new(tracing.Tolerance!.Value) { Block = particle.Size });
         }
 
-        public void Trace(double[] weights, double[] starts, double[] phases, double[] paths, int substeps, RandomKey key)
+        public void Trace(double[] weights, double[] starts, double[] phases, double[] paths, int substeps, Probes signs)
         {
-            foreach (var (index, state) in Solve(weights, starts, 0, phases, key).Index())
+            foreach (var (index, state) in Solve(weights, starts, 0, phases, signs).Index())
             {
                 state.CopyTo(paths, index * starts.Length);
             }
@@ -81,11 +81,11 @@ internal sealed record OdeFlow(IReadOnlyList<Expr> Weights, Expr Velocity) : Flo
 
         public double[] Retrace(double[] weights, double[] particles, double phase) => Solve(weights, particles, phase, [0], default)[0];
 
-        private double[][] Solve(double[] weights, double[] particles, double from, double[] phases, RandomKey key)
+        private double[][] Solve(double[] weights, double[] particles, double from, double[] phases, Probes signs)
         {
             int count = particles.Length / size;
             var probes = new double[count * probeSize];
-            key.Open().FillSigns(probes);
+            signs.Fill(probes, Groups.One(count), probeSize);
             return integrator.Solve(
                 (phase, state, slope) => kernel.Run(weights, Groups.One(count, phase), probeSize > 0 ? [state, probes] : [state], [slope]), from, particles, phases);
         }

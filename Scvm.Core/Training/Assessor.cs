@@ -40,7 +40,7 @@ internal sealed class Assessor
         double[] points = new double[count * particle.Dimension], phases = [.. Enumerable.Range(0, Phases).Select(i => (i + 0.5) / Phases)];
         double[] paths = new double[Phases * count * particle.Size], values = new double[Phases * count * 3];
         model.Start.Draw(points, key.Split("points"));
-        tracer.Trace(weights, launch.EvaluateFlat(points), phases, paths, 1, key);
+        tracer.Trace(weights, launch.EvaluateFlat(points), phases, paths, 1, default);
         var (groups, inputs) = forces.Estimate(new(Phases, count, phases), paths, key.Split("forces"));
         measure.Run(weights, groups, inputs, [values]);
 

@@ -39,8 +39,12 @@ internal sealed class Matcher
         gradient = new(new() { Shared = model.Flow.Weights, PerGroup = forces.PerGroup, PerPoint = [.. forces.PerPoint, .. probes], Sums = sums }, settings.Precision);
     }
 
-    /// <summary>Room for one step's paths.</summary>
-    public Paths NewPaths() => new(new double[settings.Times], new double[settings.Batch * particle.Size], new double[settings.Times * settings.Batch * particle.Size]);
+    /// <summary>Room for this process's paths of one step.</summary>
+    public Paths NewPaths()
+    {
+        int size = Team.Current.Share(settings.Batch).Count * particle.Size;
+        return new(new double[settings.Times], new double[size], new double[settings.Times * size]);
+    }
 
     /// <summary>Draws one phase from each of L equal strata and B balanced starting points, and follows the flow.</summary>
     public void Sample(double[] weights, int substeps, RandomKey key, Paths paths)
@@ -62,20 +66,30 @@ internal sealed class Matcher
             model.Start.Draw(points.AsSpan(0, size), key.Split("points"));
         }
 
-        launch.Run([], Groups.One(settings.Batch), [points], [paths.Starts]);
+        var (first, count) = Team.Current.Share(settings.Batch);
+        Array.Copy(points, first * particle.Dimension, points, 0, count * particle.Dimension);
+        launch.Run([], Groups.One(count), [points], [paths.Starts]);
         ArrayPool<double>.Shared.Return(points);
-        tracer.Trace(weights, paths.Starts, paths.Phases, paths.Particles, substeps, key.Split("path probes"));
+        tracer.Trace(weights, paths.Starts, paths.Phases, paths.Particles, substeps, new(key.Split("path probes"), first));
     }
 
     /// <summary>Writes the gradient by the weights, and after it the loss.</summary>
     public void Differentiate(double[] weights, Paths paths, RandomKey key, double[] result)
     {
-        var (groups, inputs) = forces.Estimate(new(settings.Times, settings.Batch, paths.Phases), paths.Particles, key.Split("forces"));
-        int size = settings.Times * settings.Batch * probeSize;
-        var probes = ArrayPool<double>.Shared.Rent(size);
-        key.Split("loss probes").Open().FillSigns(probes.AsSpan(0, size));
+        var (team, times, batch) = (Team.Current, settings.Times, settings.Batch);
+        var (first, count) = team.Share(batch);
+        var (groups, inputs) = (new Groups(times, count, paths.Phases), new[] { paths.Particles });
+        if (forces.AreEstimated)
+        {
+            var whole = forces.Estimate(groups with { Points = batch }, team.Gather(paths.Particles, times, batch), key.Split("forces"));
+            (groups, inputs) = (whole.Groups with { Points = count }, [.. whole.Inputs.Select(input => team.Keep(input, times, batch))]);
+        }
+
+        var probes = ArrayPool<double>.Shared.Rent(times * count * probeSize);
+        new Probes(key.Split("loss probes"), first).Fill(probes, groups, probeSize);
         gradient.Run(weights, groups, probeSize > 0 ? [.. inputs, probes] : inputs, [], result);
         ArrayPool<double>.Shared.Return(probes);
+        team.Sum(result, weights.Length + 1);
     }
 
     /// <summary>The root mean square error of the paths' positions in the frame's units, judged by doubling the steps.</summary>
@@ -84,8 +98,14 @@ internal sealed class Matcher
         var (coarse, fine) = (NewPaths(), NewPaths());
         Sample(weights, substeps, key, coarse);
         Sample(weights, 2 * substeps, key, fine);
-        return Math.Sqrt(Enumerable.Range(0, fine.Particles.Length).Where(k => k % particle.Size < particle.Dimension)
-            .Average(k => Math.Pow(fine.Particles[k] - coarse.Particles[k], 2)));
+        double[] total = [0];
+        for (int k = 0; k < fine.Particles.Length; k++)
+        {
+            total[0] += k % particle.Size < particle.Dimension ? Math.Pow(fine.Particles[k] - coarse.Particles[k], 2) : 0;
+        }
+
+        Team.Current.Sum(total, 1);
+        return Math.Sqrt(total[0] / settings.Times / settings.Batch / particle.Dimension);
     }
 }
 

@@ -89,7 +89,7 @@ internal sealed class MatchingState(Plan plan, Progress progress) : TrainingStat
     private static Progress Judged(Plan plan, Progress progress)
     {
         Guarded(progress.Step - 1, () => progress = progress with { Verdict = plan.Assess(progress.Weights) });
-        double error = progress.Verdict!.Error;
+        double error = Team.Current.Agree(progress.Verdict!.Error);
         return progress with { Round = progress.Round.Next(plan, error, progress.RoundError), RoundError = error };
     }
 

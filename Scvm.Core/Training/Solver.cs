@@ -26,14 +26,14 @@ public static class Solver
     /// <summary>Samples and updates from a state until its schedule is complete. The arguments are those of <see cref="Solve"/>.</summary>
     public static Solution Finish(TrainingState state, Action<TrainingState>? progress = null, CancellationToken cancellation = default)
     {
-        var (watch, firstStep) = (Stopwatch.StartNew(), state.Step);
+        var (watch, seconds, firstStep) = (Stopwatch.StartNew(), 0.0, state.Step);
         progress?.Invoke(state);
         for (int steps = 1; !state.IsFinished;)
         {
             cancellation.ThrowIfCancellationRequested();
-            var (before, from) = (watch.Elapsed.TotalSeconds, state.Step);
+            var (before, from) = (seconds, state.Step);
             state = state.Advance(steps);
-            double seconds = watch.Elapsed.TotalSeconds;
+            seconds = Team.Current.Agree(watch.Elapsed.TotalSeconds);
             steps = (int)Math.Clamp(SecondsBetweenReports * (state.Step - from) / (seconds - before), 1, 2 * steps);
 
             // The first steps include compiling, so the pace is trusted only after a while.

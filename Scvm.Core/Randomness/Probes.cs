@@ -1,0 +1,23 @@
+using System.Runtime.CompilerServices;
+
+namespace Scvm;
+
+/// <summary>Random signs for Hutchinson's estimate. A particle's signs depend on its number alone, however the batch is shared out.</summary>
+/// <param name="Key">The source.</param>
+/// <param name="First">The number of the first particle.</param>
+internal readonly record struct Probes(RandomKey Key, int First = 0)
+{
+    /// <summary>Fills groups × particles × <paramref name="size"/> entries.</summary>
+    [MethodImpl(MethodImplOptions.AggressiveOptimization)]
+    public void Fill(double[] target, Groups groups, int size)
+    {
+        for (int particle = 0; size > 0 && particle < groups.Points; particle++)
+        {
+            var stream = Key.Split(First + particle).Open();
+            for (int group = 0; group < groups.Count; group++)
+            {
+                stream.FillSigns(target.AsSpan((group * groups.Points + particle) * size, size));
+            }
+        }
+    }
+}

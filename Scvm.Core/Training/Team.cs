@@ -1,0 +1,54 @@
+namespace Scvm;
+
+/// <summary>Processes that train one solution together. Each follows its own share of every batch, and all hold the same weights.</summary>
+/// <param name="Rank">This process, counted from 0.</param>
+/// <param name="Size">The number of processes.</param>
+/// <param name="Sum">Replaces the first numbers of an array by their sums over all processes, with the same bits in each.</param>
+internal sealed record Team(int Rank, int Size, Action<double[], int> Sum)
+{
+    private static readonly Team Alone = new(0, 1, (_, _) => { });
+    private static readonly AsyncLocal<Team?> Joined = new();
+
+    /// <summary>The team of the calling flow of control. Every member must take the same training stages in the same order.</summary>
+    public static Team Current
+    {
+        get => Joined.Value ?? Alone;
+        set => Joined.Value = value;
+    }
+
+    /// <summary>This process's part of a batch.</summary>
+    public (int First, int Count) Share(int batch) => batch >= Size
+        ? ((int)((long)batch * Rank / Size), (int)((long)batch * (Rank + 1) / Size - (long)batch * Rank / Size))
+        : throw new InputException($"solver.batch is {batch}, which cannot be shared among {Size} processes.");
+
+    /// <summary>The first process's value, for a decision that all must take alike.</summary>
+    public double Agree(double value)
+    {
+        double[] values = [Rank == 0 ? value : 0];
+        Sum(values, 1);
+        return values[0];
+    }
+
+    /// <summary>The rows of a whole batch in each group, from every process's share of them.</summary>
+    public double[] Gather(double[] rows, int groups, int batch)
+    {
+        var (first, count) = Share(batch);
+        int size = rows.Length / groups / count;
+        var whole = Size == 1 ? rows : new double[groups * batch * size];
+        for (int group = 0; Size > 1 && group < groups; group++)
+        {
+            Array.Copy(rows, group * count * size, whole, (group * batch + first) * size, count * size);
+        }
+
+        Sum(whole, whole.Length);
+        return whole;
+    }
+
+    /// <summary>This process's share of the rows of a whole batch in each group.</summary>
+    public double[] Keep(double[] whole, int groups, int batch)
+    {
+        var (first, count) = Share(batch);
+        int size = whole.Length / groups / batch;
+        return Size == 1 ? whole : [.. Enumerable.Range(0, groups).SelectMany(group => new ArraySegment<double>(whole, (group * batch + first) * size, count * size))];
+    }
+}
