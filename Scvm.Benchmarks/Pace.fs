@@ -1,0 +1,43 @@
+/// The cost of a warm training step, taken the way `Solver.Finish` takes it.
+module internal Scvm.Benchmarks.Pace
+
+open System
+open System.Diagnostics
+open MathNet.Numerics.Statistics
+open Scvm
+open Scvm.Experiments
+
+[<Literal>]
+let private Laps = 7
+
+let timed (work: unit -> 'T) : 'T * float =
+    let watch = Stopwatch.StartNew()
+    let result = work ()
+    result, watch.Elapsed.TotalSeconds
+
+/// A state whose kernels are compiled, and whose schedule outlasts any measurement.
+let start (experiment: Experiment) : TrainingState =
+    experiment |> Experiment.withIterations 10_000_000 |> Pipeline.init |> Pipeline.step
+
+/// The median seconds per step over some laps, which take about `seconds` in all after a quarter of that to warm up.
+let secondsPerStep (seconds: float) (state: TrainingState) : float =
+    let lap steps = Team.Current.Agree(snd (timed (fun () -> state.Advance steps)))
+
+    let rec warm steps =
+        match lap steps with
+        | taken when taken < seconds / 8.0 -> warm (2 * steps)
+        | taken -> taken / float steps
+
+    let steps = max 1 (int (seconds / float Laps / warm 1))
+    Statistics.Median [ for _ in 1..Laps -> lap steps / float steps ]
+
+/// The bytes that all threads allocate for one more step, and for the new state that a run of steps ends in.
+let allocations (state: TrainingState) : float * float =
+    let bytes steps =
+        let before = GC.GetTotalAllocatedBytes true
+        state.Advance steps |> ignore
+        float (GC.GetTotalAllocatedBytes true - before)
+
+    let one = min (bytes 1) (bytes 1)
+    let perStep = (bytes 5 - one) / 4.0
+    perStep, one - perStep

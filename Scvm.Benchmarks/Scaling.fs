@@ -1,0 +1,44 @@
+/// The time of a step with probes, and the peak memory, as the dimension grows.
+module internal Scvm.Benchmarks.Scaling
+
+open System
+open System.Diagnostics
+open Scvm
+open Scvm.Experiments
+
+let private width, batch, times = 128, 256, 10
+
+/// The word that makes this program measure one dimension. A peak of memory belongs to a whole process.
+[<Literal>]
+let ChildCommand = "scaling-child"
+
+let child (dimension: int) (seconds: float) : unit =
+    let experiment =
+        Problems.coupledWells dimension
+        |> Experiment.withDivergence Divergence.Probes
+        |> Experiment.withSubsteps 1
+        |> Experiment.withWidth width
+        |> Experiment.withBatch batch
+        |> Experiment.withTimes times
+
+    let state, setUp = Pace.timed (fun () -> Pace.start experiment)
+    let step = Pace.secondsPerStep seconds state
+    use self = Process.GetCurrentProcess()
+    Child.answer [ setUp; step; float self.PeakWorkingSet64 ]
+
+let private row (effort: float) (dimension: int) =
+    match Child.run [] (Child.self [ ChildCommand; string dimension; string (4.0 * effort) ]) with
+    | Ok [ setUp; step; peak ] ->
+        [ string dimension
+          Markdown.duration setUp
+          Markdown.duration step
+          Markdown.duration (step / float dimension)
+          $"{peak / 1e6:F0} MB" ]
+    | failure -> raise (InvalidOperationException $"Dimension {dimension} was not measured: %A{failure}")
+
+let run (effort: float) : unit =
+    printfn $"Coupled double wells; the default network at width {width}; {batch} × {times} points a step, with probes."
+
+    [ 2; 5; 10; 20; 50; 100; 200 ]
+    |> Seq.map (row effort)
+    |> Markdown.table [ "Dimension"; "Set-up"; "Step"; "Step per dimension"; "Peak memory" ]

@@ -1,0 +1,58 @@
+/// The training step on one and two threads, beside the same step in PyTorch.
+module internal Scvm.Benchmarks.Step
+
+open Scvm
+open Scvm.Benchmarks.Problems
+
+/// Those of the two square layers: four Runge-Kutta stages, then the value and d tangents forward and twice back.
+let private operations (work: Workload) =
+    2.0 * 2.0 * float work.Width ** 2.0 * float (work.Batch * work.Times * (4 + 3 * (1 + work.Dimension)))
+
+let private pytorch (threads: int) (seconds: float) (work: Workload) =
+    let sizes = [ work.Dimension; work.Width; work.Batch; work.Times; (if work.LayerNorm then 1 else 0) ]
+    Child.python threads "step.py" (string seconds :: List.map string sizes) |> Result.map List.head
+
+let run (effort: float) : unit =
+    let seconds, threadCounts = 4.0 * effort, [ 1; 2 ]
+    let limits = Map [ for threads in threadCounts -> threads, Child.productRate threads Precision.Bits32 effort ]
+    let skipped = ref None
+
+    let rows (work: Workload) =
+        seq {
+            let state = Pace.start (ofWorkload work)
+
+            for threads in threadCounts do
+                Workers.Threads <- threads
+                let ours = Pace.secondsPerStep seconds state
+                let stepBytes, stateBytes = Pace.allocations state
+
+                let theirs =
+                    match pytorch threads seconds work with
+                    | Ok theirs -> Some theirs
+                    | Error cause ->
+                        skipped.Value <- Some cause
+                        None
+
+                [ $"{work.Name}: d = {work.Dimension}, width {work.Width}, {work.Batch} × {work.Times} points"
+                  string threads
+                  Markdown.duration ours
+                  limits[threads] |> Markdown.optional (fun limit -> Markdown.percent (operations work / ours / limit))
+                  theirs |> Markdown.optional Markdown.duration
+                  theirs |> Markdown.optional (fun theirs -> $"{theirs / ours:F1}")
+                  $"{stepBytes:N0}"
+                  $"{stateBytes:N0}" ]
+        }
+
+    workloads
+    |> Seq.collect rows
+    |> Markdown.table
+        [ "Workload"
+          "Threads"
+          "Scvm"
+          "Of the matrix product"
+          "PyTorch"
+          "Ratio"
+          "Bytes per step"
+          "Bytes per new state" ]
+
+    skipped.Value |> Option.iter (printfn "\nPyTorch is skipped (%s). It needs python3-torch.")
