@@ -58,7 +58,9 @@ internal sealed class Forces
             // The groups of this scan are the partners. A point exerts no force on itself, even under a singular kernel.
             var (x, partner, sum) = (Expr.Fresh(d), Expr.Fresh(d), Expr.Fresh(d + 1));
             var term = Expr.Stack(interaction.Substitute(Variables.Difference(d), x - partner), 1);
-            var next = sum + Expr.IfPositive(Expr.Sum(Expr.Abs(x - partner)), term, 0);
+
+            // In few dimensions the draws are stratified, so a point stands for the mass around it and still counts as a partner.
+            var next = sum + Expr.IfPositive(Expr.Sum(Expr.Abs(x - partner)), term, d <= 3 ? Expr.Unit(d, d + 1) : 0);
             pairs = new(new() { Shared = [Variables.Time], PerGroup = [partner], PerPoint = [sum, x], Outputs = [next, x] }, precision);
         }
     }

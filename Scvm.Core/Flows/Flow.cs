@@ -10,6 +10,12 @@ internal abstract record Flow(IReadOnlyList<Expr> Weights, Expr Velocity)
 {
     public Expr Local => Expr.Variable("z", Velocity.Size);
 
+    /// <summary>
+    /// The velocity whose weights answer for the residual at this phase. Under strong diffusion a residual comes from the velocity
+    /// a little earlier, and correcting that one damps oscillations in training. Any choice leaves the solution a fixed point.
+    /// </summary>
+    public Expr Trial { get; init; } = Velocity;
+
     /// <summary>Compiles the way from phase 0 to later phases.</summary>
     public abstract ITracer Forward(Particle particle, Tracing tracing);
 

@@ -68,7 +68,7 @@ internal sealed record OdeFlow(IReadOnlyList<Expr> Weights, Expr Velocity) : Flo
             var probes = ProbesFor(particle, tracing);
             var rate = flow.Rate(particle, probes.FirstOrDefault());
             kernel = new(new() { Shared = flow.Weights, PerGroup = [Clock.Phase], PerPoint = [particle.Variable, .. probes], Outputs = [rate] }, tracing.Precision);
-            (size, probeSize, integrator) = (particle.Size, Kernel.SizeOf(probes), new(tracing.Tolerance!.Value) { Block = particle.Size });
+            (size, probeSize, integrator) = (particle.Size, Kernel.SizeOf(probes), new(tracing.Tolerance!.Value) { Block = particle.Size, MostSteps = 5000 });
         }
 
         public void Trace(double[] weights, double[] starts, double[] phases, double[] paths, int substeps, Probes signs)

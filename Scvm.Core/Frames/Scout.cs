@@ -64,7 +64,7 @@ internal sealed class Scout
     {
         // A floor keeps the frame invertible where the cloud collapses to rounding error.
         double[][] logDeviations = [.. path.Select(at => at.Covariance.Select((row, i) => Math.Log(Math.Max(row[i], 1e-24 * path[0].Covariance[i][i])) / 2).ToArray())];
-        double noise = Tune.Get("smooth", 1) / Math.Sqrt(count);
+        double noise = Tune.Get("smooth", 3) / Math.Sqrt(count);
         var shapes = domain.All(range => range == Boundary.Free) && d > 1
             ? path.Select(at => Covariances.Root([.. at.Covariance.Select((row, i) => row.Select((value, j) => i == j ? value * 1.0001 + 1e-300 : value).ToArray())]).NormalizeRows(2)).ToList()
             : [];

@@ -10,8 +10,6 @@ internal delegate void Field(double time, double[] state, double[] slope);
 /// <param name="Tolerance">The relative and absolute error allowed per step, as a root mean square over a block.</param>
 internal sealed record AdaptiveIntegrator(double Tolerance)
 {
-    private const int MostSteps = 100_000;
-
     // The result minus the embedded fourth-order one, and the quartic term of the interpolant (Hairer, Nørsett and Wanner).
     private static readonly double[] ErrorWeights = [71.0 / 57600, 0, -71.0 / 16695, 71.0 / 1920, -17253.0 / 339200, 22.0 / 525, -1.0 / 40];
     private static readonly double[] DenseWeights =
@@ -22,6 +20,8 @@ internal sealed record AdaptiveIntegrator(double Tolerance)
 
     /// <summary>The state is cut into blocks of this many entries, such as points, and the worst block sets the step. By default it is one block.</summary>
     public int Block { get; init; } = int.MaxValue;
+
+    public int MostSteps { get; init; } = 100_000;
 
     public CancellationToken Cancellation { get; init; }
 

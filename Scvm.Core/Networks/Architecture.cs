@@ -11,16 +11,16 @@ internal static class Architecture
         {
             { Method: Method.Tipf, Recipe: Recipe.Paper } => Couplings.Paper(weights, frame, settings),
             { Method: Method.Tipf } => Couplings.Gated(weights, frame, embedding, settings),
-            _ => new OdeFlow(weights.Variables, Field(weights, embedding, problem, frame, settings)),
+            _ => Ode(weights, embedding, new(frame, problem.Domain), frame.Clock, settings),
         };
         return (flow, weights.Values);
     }
 
-    private static Expr Field(Parameters weights, Expr embedding, Problem problem, Frame frame, Settings settings)
+    private static OdeFlow Ode(Parameters weights, Expr embedding, Enclosure enclosure, Clock clock, Settings settings)
     {
-        var enclosure = new Enclosure(frame, problem.Domain);
-        return enclosure.Confine(settings.Recipe == Recipe.Paper
-            ? frame.Clock.Pace * PaperNetwork.Field(weights, frame.Clock.Time, enclosure.Position, enclosure.Features, settings)
+        var velocity = enclosure.Confine(settings.Recipe == Recipe.Paper
+            ? clock.Pace * PaperNetwork.Field(weights, clock.Time, enclosure.Position, enclosure.Features, settings)
             : GatedNetwork.Field(weights, embedding, enclosure.Position, enclosure.Features, settings));
+        return new(weights.Variables, velocity) { Trial = velocity.Substitute(embedding, GatedNetwork.Earlier(embedding)) };
     }
 }

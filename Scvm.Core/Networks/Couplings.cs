@@ -32,7 +32,7 @@ internal static class Couplings
         int[] Half(int layer) => [.. Enumerable.Range(0, d).Where(i => d == 1 || (i >> (layer / 2 % digits) & 1) == layer % 2)];
         Func<int, Expr> Condition(Expr? others)
         {
-            var hidden = others is null ? null : GatedNetwork.Hidden(weights, embedding, others, settings.Width, settings.Depth, settings.LayerNorm);
+            var hidden = others is null ? null : GatedNetwork.Hidden(weights, embedding, others, settings);
             return size => weights.Linear(embedding, size, gain: 0)
                 + (hidden is null ? 0 : Tune.Get("cout", 0.3) * weights.Linear(hidden, size, gain: 0) * (1 + weights.Linear(embedding, 1, gain: 0)));
         }

@@ -5,40 +5,52 @@ internal static class GatedNetwork
 {
     private const int LargestFullSkip = 12;
 
-    /// <summary>Cosines of the phase. The higher ones are fainter, so that learning goes from slow changes to fast ones.</summary>
+    // The highest frequency times the lag stays well under a quarter turn; at twice this, training diverges.
+    private const double Lag = 0.3;
+
+    /// <summary>
+    /// Cosines of the phase, over less than a period so that both ends are free. The higher ones are fainter, so that learning
+    /// goes from slow changes to fast ones.
+    /// </summary>
     public static Expr Embedding(int size) =>
-        Expr.Cos(Clock.Phase * Expr.Vector([.. Enumerable.Range(0, size).Select(k => Tune.Get("freq", 0.75) * Math.PI * k)]))
-        * Expr.Vector([.. Enumerable.Range(0, size).Select(k => 1 / Math.Pow(1 + Math.Pow(k * Tune.Get("fade", 6) / size, 2), Tune.Get("fadepow", 0.5)))]);
+        Expr.Cos((Clock.Phase + 0.15) * Expr.Vector([.. Enumerable.Range(0, size).Select(k => 0.75 * Math.PI * k)]))
+        * Expr.Vector([.. Enumerable.Range(0, size).Select(k => 1 / Math.Sqrt(1 + Math.Pow(6.0 * k / size, 2)))]);
+
+    /// <summary>The embedding a little earlier, except at the ends.</summary>
+    public static Expr Earlier(Expr embedding)
+    {
+        double lag = Lag / embedding.Size;
+        return embedding.Substitute(Clock.Phase, Clock.Phase - lag * Expr.Tanh(Clock.Phase / lag) * Expr.Tanh((1 - Clock.Phase) / lag));
+    }
 
     /// <summary>The hidden layers on <paramref name="features"/>.</summary>
-    public static Expr Hidden(Parameters weights, Expr embedding, Expr features, int width, int depth, bool layerNorm)
+    public static Expr Hidden(Parameters weights, Expr embedding, Expr features, Settings settings)
     {
-        var hidden = features;
-        for (int layer = 0; layer < depth; layer++)
+        var (hidden, width) = (features, settings.Width);
+        for (int layer = 0; layer < settings.Depth; layer++)
         {
-            var mixed = weights.Linear(hidden, width, layer == 0 ? Tune.Get("gain0", 1.5) : Tune.Get("gain", 1.5));
-            mixed = (layerNorm ? weights.Normalise(mixed) : mixed) * (1 + Tune.Get("gate", 0.5) * weights.Linear(embedding, width, gain: 0));
-            hidden = Expr.Silu(mixed + weights.Linear(embedding, width, Tune.Get("tgain", 0.5)) + weights.Add(width, 1, layer == 0 ? Tune.Get("bias0", 1) : 0));
+            var mixed = weights.Linear(hidden, width, gain: 1.5);
+            mixed = (settings.LayerNorm ? weights.Normalise(mixed) : mixed) * (1 + 0.5 * weights.Linear(embedding, width, gain: 0));
+            hidden = Expr.Silu(mixed + (weights.Linear(embedding, width, gain: 0.5) + weights.Add(width, 1, layer == 0 ? 1 : 0)));
         }
 
         return hidden;
     }
 
-    /// <summary>A field in the phase and z, which starts at zero.</summary>
+    /// <summary>
+    /// A field in the phase and z, which starts at zero: the perceptron, a linear skip, and a softmax head. Around separate modes a
+    /// velocity is nearly affine with a different offset for each, which the head holds and a perceptron learns only slowly.
+    /// </summary>
     public static Expr Field(Parameters weights, Expr embedding, Expr z, Expr features, Settings settings)
     {
-        int d = z.Size;
+        int d = z.Size, regions = d <= 2 ? 16 : 32;
         Expr Timed(int size) => weights.Linear(embedding, size, gain: 0);
-        var hidden = Hidden(weights, embedding, features, settings.Width, settings.Depth, settings.LayerNorm);
-        var skip = d <= LargestFullSkip ? Expr.MatMul(Timed(d * d).Reshape(d, d), z) * (1 / Math.Sqrt(d)) : Timed(d) * z * (1 / Math.Sqrt(d)) + Timed(1) * z;
-        var field = weights.Linear(hidden, d, gain: 0) * (Tune.Get("out", 1) * 8 / Math.Sqrt(settings.Width) * (1 + Timed(1))) + skip + Timed(d);
-        if ((int)Tune.Get("experts", d <= 2 ? 16 : 32) is > 0 and var experts)
-        {
-            var logits = weights.Linear(z, experts, Tune.Get("egain", 2)) * Expr.Exp(Timed(1)) * (1 + 0.5 * Timed(experts)) + 2 * Timed(experts);
-            var shares = Expr.Softmax(logits);
-            field += Tune.Get("eout", 3) * weights.Linear(shares * (1 + Timed(experts)), d, gain: 0) * (1 + Timed(1));
-        }
-
-        return field;
+        var perceptron = weights.Linear(Hidden(weights, embedding, features, settings), d, gain: 0) * (8 / Math.Sqrt(settings.Width) * (1 + Timed(1)));
+        var skip = d <= LargestFullSkip
+            ? Expr.MatMul((Timed(d * d) / Math.Sqrt(d)).Reshape(d, d), z)
+            : (Timed(d) / Math.Sqrt(d) + Timed(1)) * z;
+        var logits = weights.Linear(features, regions, Tune.Get("egain", 1.5)) * (Expr.Exp(Timed(1)) * (1 + 0.5 * Timed(regions))) + 2 * Timed(regions);
+        var head = weights.Linear(Expr.Softmax(logits) * (1 + Timed(regions)), d, gain: 0) * (3 * (1 + Timed(1)));
+        return perceptron + skip + head + Timed(d);
     }
 }

@@ -17,7 +17,7 @@ internal static class MatchingArchive
             {
                 ["frame"] = [frame.Centre, frame.Spread],
                 ["weights"] = [.. flow.Weights],
-                ["flow"] = flow is MapFlow map ? [map.Velocity, map.Map, map.Origin, map.LogShrinkage] : [flow.Velocity],
+                ["flow"] = flow is MapFlow map ? [map.Velocity, map.Map, map.Origin, map.LogShrinkage] : [flow.Velocity, flow.Trial],
             },
             Arrays =
             {
@@ -25,12 +25,11 @@ internal static class MatchingArchive
                 ["weights"] = progress.Weights,
                 ["optimiser"] = progress.Memory,
                 ["progress"] = [progress.Step, progress.Substeps, progress.Loss, progress.RecentLoss],
-                ["round"] = [round.Number, round.Start, round.End, round.Limit],
-                ["round error"] = progress.RoundError is { } error ? [error] : [],
+                ["round"] = [round.Number, round.Start, round.End, round.Limit, round.Setbacks, round.Objective == Objective.Score ? 1 : 0],
                 ["history"] = [.. progress.History.SelectMany(entry => new[] { entry.Step, entry.Loss })],
-                ["verdict"] = progress.Verdict is { } verdict
-                    ? [verdict.Error, verdict.StandardError, verdict.IsBound ? 1 : 0, verdict.SelfConsistency, verdict.Typical, .. verdict.Growth.SelectMany(at => new[] { at.Time, at.Error })]
-                    : [],
+                ["verdict"] = Numbers(progress.Verdict),
+                ["fallback weights"] = progress.Fallback?.Weights ?? [],
+                ["fallback verdict"] = Numbers(progress.Fallback?.Verdict),
             },
         };
     }
@@ -40,7 +39,7 @@ internal static class MatchingArchive
         var (weights, clock) = (Archive.Take(archive.Expressions, "weights"), archive.Numbers("clock", 4));
         Flow flow = Archive.Take(archive.Expressions, "flow") switch
         {
-            [var velocity] => new OdeFlow(weights, velocity),
+            [var velocity, var trial] => new OdeFlow(weights, velocity) { Trial = trial },
             [var velocity, var map, var origin, var logShrinkage] => new MapFlow(weights, velocity, map, origin, logShrinkage),
             _ => throw new InputException("The stored run is damaged: its flow is of no known kind."),
         };
@@ -49,17 +48,31 @@ internal static class MatchingArchive
             : throw new InputException("The stored run is damaged: its frame is incomplete.");
         var plan = new Plan(problem, options, seed, new(Archive.Take(archive.Distributions, "start"), frame, flow), Archive.Take(archive.Texts, "notes"));
 
-        var (size, counters, round) = (Kernel.SizeOf(weights), archive.Numbers("progress", 4), archive.Numbers("round", 4));
-        return new(plan, new(archive.Numbers("weights", size), archive.Numbers("optimiser", 2 * size), new((int)round[0], (int)round[1], (int)round[2]) { Limit = (int)round[3] }, (int)counters[1])
+        var (size, counters, stored) = (Kernel.SizeOf(weights), archive.Numbers("progress", 4), archive.Numbers("round", 6));
+        var round = new Round((int)stored[0], (int)stored[1], (int)stored[2])
+        {
+            Limit = (int)stored[3],
+            Setbacks = (int)stored[4],
+            Objective = stored[5] == 1 ? Objective.Score : Objective.Parts,
+        };
+        return new(plan, new(archive.Numbers("weights", size), archive.Numbers("optimiser", 2 * size), round, (int)counters[1])
         {
             Step = (int)counters[0],
             Loss = counters[2],
             RecentLoss = counters[3],
-            RoundError = archive.Numbers("round error") is [var error] ? error : null,
             History = [.. archive.Numbers("history").Chunk(2).Select(entry => ((int)entry[0], entry[^1]))],
-            Verdict = archive.Numbers("verdict") is [var value, var standardError, var isBound, var selfConsistency, var typical, .. var growth]
-                ? new(value, standardError, isBound == 1, selfConsistency, typical) { Growth = [.. growth.Chunk(2).Select(at => (at[0], at[^1]))] }
-                : null,
+            Verdict = VerdictOf(archive.Numbers("verdict")),
+            Fallback = VerdictOf(archive.Numbers("fallback verdict")) is { } verdict ? (archive.Numbers("fallback weights", size), verdict) : null,
         });
     }
+
+    private static double[] Numbers(Verdict? verdict) => verdict is null ? [] :
+    [
+        verdict.Error, verdict.StandardError, verdict.IsBound ? 1 : 0, verdict.SelfConsistency, verdict.Typical,
+        .. verdict.Growth.SelectMany(at => new[] { at.Time, at.Error }),
+    ];
+
+    private static Verdict? VerdictOf(double[] numbers) => numbers is [var error, var standardError, var isBound, var selfConsistency, var typical, .. var growth]
+        ? new(error, standardError, isBound == 1, selfConsistency, typical) { Growth = [.. growth.Chunk(2).Select(at => (at[0], at[^1]))] }
+        : null;
 }

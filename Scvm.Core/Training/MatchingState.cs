@@ -6,7 +6,10 @@ namespace Scvm;
 /// <summary>A moment in self-consistent velocity matching: the paper's Algorithm 1.</summary>
 internal sealed class MatchingState(Plan plan, Progress progress) : TrainingState
 {
-    private const int StepCheckEvery = 100, MostSubsteps = 8;
+    private const int StepCheckEvery = 100, MostSubsteps = 8, MostSetbacks = 2;
+
+    // The mean error of a position, in units of the spread, that the fixed steps may leave.
+    private const double StepTolerance = 2e-3;
 
     public override Problem Problem => plan.Problem;
 
@@ -14,7 +17,9 @@ internal sealed class MatchingState(Plan plan, Progress progress) : TrainingStat
 
     public override long Seed => plan.Seed;
 
-    public override IReadOnlyList<string> Notes => plan.Notes.AsReadOnly();
+    public override IReadOnlyList<string> Notes => IsFinished && Options.TargetError is { } target && progress.Verdict?.Error > target
+        ? [.. plan.Notes, FormattableString.Invariant($"The target error {target:G2} was not reached: the error stopped falling, or the time ran out.")]
+        : [.. plan.Notes];
 
     public override int Step => progress.Step;
 
@@ -32,13 +37,12 @@ internal sealed class MatchingState(Plan plan, Progress progress) : TrainingStat
     {
         var (plan, weights) = Plan.Make(problem, options, seed, cancellation);
         var first = new Progress(weights, Adam.Init(weights), Round.Fixed(options) ?? new(0, 0, 0), options.Substeps ?? 1);
-        return new(plan, first.Round.Number == 0 ? Judged(plan, first) : first);
+        return new(plan, first.Round.Number == 0 ? Judged(plan, first, Agreed(plan.Assess(weights))) : first);
     }
 
     public override Batch Sample(RandomKey key)
     {
-        var paths = plan.Matcher.NewPaths();
-        Guarded(Step, () => plan.Matcher.Sample(progress.Weights, progress.Substeps, key, paths));
+        var paths = Sampled(progress, key, null);
         return new(plan, key, [.. paths.Phases.Select(plan.Model.Frame.Clock.TimeAt)], paths);
     }
 
@@ -54,11 +58,11 @@ internal sealed class MatchingState(Plan plan, Progress progress) : TrainingStat
     /// <summary>The same bits as single steps, from one copy of the weights and one set of buffers.</summary>
     internal override TrainingState Advance(int steps)
     {
-        var (current, paths) = (progress.Copy(), plan.Matcher.NewPaths());
+        var (current, paths) = (progress.Copy(), (Paths?)null);
         for (int i = 0; i < steps && current.Step < current.Round.End; i++)
         {
             var key = new MatchingState(plan, current).NextKey;
-            Guarded(current.Step, () => plan.Matcher.Sample(current.Weights, current.Substeps, key, paths));
+            paths = Sampled(current, key, paths);
             current = Stepped(current, paths, key);
         }
 
@@ -73,82 +77,92 @@ internal sealed class MatchingState(Plan plan, Progress progress) : TrainingStat
 
     internal override Archive ToArchive() => MatchingArchive.Write(plan, progress);
 
-    private static void Guarded(int step, Action action)
+    /// <summary>Ends a round with its verdict, and starts the next if one is due.</summary>
+    private static Progress Judged(Plan plan, Progress current, Verdict verdict) => current with
+    {
+        Verdict = verdict,
+        Fallback = ([.. current.Weights], verdict),
+        Round = current.Round.Next(plan, verdict, current.Fallback?.Verdict, current.Substeps),
+    };
+
+    /// <summary>Rounds follow from these two figures, so every process of a team must have the same.</summary>
+    private static Verdict Agreed(Verdict verdict) =>
+        new(Team.Current.Agree(verdict.Error), verdict.StandardError, verdict.IsBound, verdict.SelfConsistency, Team.Current.Agree(verdict.Typical))
+        {
+            Growth = verdict.Growth,
+        };
+
+    private static NumericalException Failure(int step, string cause) => new($"Training failed at step {step}. {cause}");
+
+    /// <summary>The paths for a step, in <paramref name="buffers"/> if they fit.</summary>
+    private Paths Sampled(Progress current, RandomKey key, Paths? buffers)
     {
         try
         {
-            action();
+            return plan.MatcherFor(current.Round).Sample(current.Weights, current.Substeps, key, buffers);
         }
         catch (NumericalException cause)
         {
-            throw new NumericalException($"Training failed at step {step + 1}. {cause.Message}", cause);
+            throw Failure(current.Step + 1, cause.Message);
         }
     }
 
-    /// <summary>Ends a round with its verdict, and starts the next if one is due.</summary>
-    private static Progress Judged(Plan plan, Progress progress)
-    {
-        Guarded(progress.Step - 1, () => progress = progress with { Verdict = plan.Assess(progress.Weights) });
-        double error = Team.Current.Agree(progress.Verdict!.Error);
-        return progress with { Round = progress.Round.Next(plan, error, progress.RoundError), RoundError = error };
-    }
-
-    /// <summary>One update, in place on the weights of <paramref name="current"/>.</summary>
+    /// <summary>One update, in place on the arrays of <paramref name="current"/>.</summary>
     private Progress Stepped(Progress current, Paths paths, RandomKey key)
     {
-        var (weights, settings, step) = (current.Weights, plan.Settings, current.Step + 1);
+        var (weights, step) = (current.Weights, current.Step + 1);
         var gradient = ArrayPool<double>.Shared.Rent(weights.Length + 1);
-        plan.Matcher.Differentiate(weights, paths, key, gradient);
+        paths.Source.Differentiate(weights, paths, key, gradient);
         if (!Spans.AreFinite(gradient.AsSpan(0, weights.Length + 1)))
         {
-            throw new NumericalException(
-                $"Training failed at step {step}: the loss is not finite. Either the equation has no finite value where the paths went (give such a variable a domain), "
+            return TakenBack(
+                current.After(current.Loss),
+                "The loss is not finite: either the equation has no finite value where the paths went (give such a variable a domain), "
                 + "or the training is unstable (lower solver.learning_rate).");
         }
 
-        plan.Optimiser.Update(weights, current.Memory, gradient, step, current.Round.Rate(settings, current.Step));
+        plan.Optimiser.Update(weights, current.Memory, gradient, step, current.Round.Rate(plan.Settings, current.Step));
         current = current.After(gradient[weights.Length]);
         ArrayPool<double>.Shared.Return(gradient);
         if (step % StepCheckEvery == 0 && plan is { Options.Substeps: null, Settings: { Method: Method.Node, Integrator: Integrator.Rk4 } })
         {
             // Errors fall as the fourth power of the step, so one step fewer is safe only well below the limit.
-            double excess = plan.Matcher.StepError(weights, current.Substeps, key.Split("step check")) / Tune.Get("steptol", 3e-3);
+            double excess = paths.Source.StepError(weights, current.Substeps, key.Split("step check")) / StepTolerance;
             int change = !(excess <= 1) ? 1 : excess < 0.5 * Math.Pow(1 - 1.0 / current.Substeps, 4) ? -1 : 0;
             current = current with { Substeps = Math.Min(MostSubsteps, current.Substeps + change) };
         }
 
-        return step == current.Round.End && Round.Fixed(Options) is null ? Judged(plan, current) : current;
+        return step == current.Round.End && current.Fallback is not null ? Ended(current) : current;
     }
-}
 
-/// <summary>What changes during velocity matching.</summary>
-/// <param name="Weights">The weights.</param>
-/// <param name="Memory">The optimiser's memory.</param>
-/// <param name="Round">The current stretch of the schedule.</param>
-/// <param name="Substeps">The Runge-Kutta steps between sampled times.</param>
-internal sealed record Progress(double[] Weights, double[] Memory, Round Round, int Substeps)
-{
-    private const int HistoryEvery = 25;
+    private Progress Ended(Progress current)
+    {
+        Verdict verdict;
+        try
+        {
+            verdict = Agreed(plan.Assess(current.Weights));
+        }
+        catch (NumericalException cause)
+        {
+            return TakenBack(current, cause.Message);
+        }
 
-    public int Step { get; init; }
+        return verdict.Typical > 5 * current.Fallback!.Value.Verdict.Typical
+            ? TakenBack(current, "The residual has grown instead of falling. Lower solver.learning_rate.")
+            : Judged(plan, current, verdict);
+    }
 
-    public double Loss { get; init; }
-
-    /// <summary>The sum of the losses since the last entry of the history.</summary>
-    public double RecentLoss { get; init; }
-
-    public ImmutableList<(int Step, double Loss)> History { get; init; } = [];
-
-    /// <summary>The verdict on exactly these weights, if it is known.</summary>
-    public Verdict? Verdict { get; init; }
-
-    /// <summary>The error at the end of the last round.</summary>
-    public double? RoundError { get; init; }
-
-    /// <summary>A copy with arrays of its own, which steps may change until a state holds it.</summary>
-    public Progress Copy() => this with { Weights = [.. Weights], Memory = [.. Memory] };
-
-    public Progress After(double loss) => (Step + 1) % HistoryEvery == 0
-        ? this with { Step = Step + 1, Loss = loss, Verdict = null, RecentLoss = 0, History = History.Add((Step + 1, (RecentLoss + loss) / HistoryEvery)) }
-        : this with { Step = Step + 1, Loss = loss, Verdict = null, RecentLoss = RecentLoss + loss };
+    /// <summary>
+    /// Returns to the weights that a failed round began with. It is tried again if there is much to gain; otherwise the run ends there,
+    /// or fails if that is still the untrained flow.
+    /// </summary>
+    private Progress TakenBack(Progress current, string cause)
+    {
+        var (weights, verdict) = current.Fallback ?? throw Failure(current.Step, cause);
+        bool isGood = verdict.Typical < 1e-4;
+        var round = !isGood && current.Round.Setbacks < MostSetbacks ? current.Round.Again(current.Step)
+            : isGood || current.Round.Number > 1 ? current.Round with { End = current.Step }
+            : throw Failure(current.Step, cause);
+        return current with { Weights = [.. weights], Memory = Adam.Init(weights), Verdict = verdict, Round = round };
+    }
 }

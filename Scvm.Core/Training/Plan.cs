@@ -1,3 +1,5 @@
+using System.Collections.Concurrent;
+
 namespace Scvm;
 
 /// <summary>What stays the same throughout one velocity-matching run. Its kernels are compiled when they are first needed.</summary>
@@ -5,7 +7,7 @@ internal sealed class Plan
 {
     private readonly Lazy<Dynamics> dynamics;
     private readonly Lazy<Settings> settings;
-    private readonly Lazy<Matcher> matcher;
+    private readonly ConcurrentDictionary<Objective, Matcher> matchers = new();
     private readonly Lazy<Assessor> assessor;
 
     public Plan(Problem problem, SolverOptions options, long seed, Model model, string[] notes, Dynamics? known = null)
@@ -13,7 +15,6 @@ internal sealed class Plan
         (Problem, Options, Seed, Model, Notes) = (problem, options, seed, model, notes);
         dynamics = new(() => known ?? Dynamics.Of(problem));
         settings = new(() => Settings.Resolve(problem, Dynamics, options));
-        matcher = new(() => new(problem, Dynamics, model, Settings));
         assessor = new(() => new(problem, Dynamics, model, Settings.Precision));
     }
 
@@ -31,9 +32,7 @@ internal sealed class Plan
 
     public Settings Settings => settings.Value;
 
-    public Matcher Matcher => matcher.Value;
-
-    public Adam Optimiser => Options.Recipe == Recipe.Paper ? new(0.9, 0.9) : new(Tune.Get("b1", 0.9), Tune.Get("b2", 0.98));
+    public Adam Optimiser => Options.Recipe == Recipe.Paper ? new(0.9, 0.9) : new(Tune.Get("b1", 0.6), Tune.Get("b2", 0.98));
 
     /// <summary>Checks the problem, measures it, and builds a model with its first weights.</summary>
     public static (Plan Plan, double[] Weights) Make(Problem problem, SolverOptions options, long seed, CancellationToken cancellation)
@@ -48,6 +47,9 @@ internal sealed class Plan
         var (flow, weights) = Architecture.Build(problem, dynamics, frame, settings, new RandomKey(seed).Split("weights"));
         return (new(problem, settings.ToOptions(options), seed, new(launch.Law, frame, flow), [.. dynamics.Notes, .. launch.Notes], dynamics), weights);
     }
+
+    public Matcher MatcherFor(Round round) =>
+        matchers.GetOrAdd(Settings.Objective ?? round.Objective, objective => new(Problem, Dynamics, Model, Settings, objective));
 
     public Verdict Assess(double[] weights) => assessor.Value.Assess(weights, new RandomKey(Seed).Split("assessment"));
 }

@@ -36,21 +36,37 @@ internal sealed class Residual
 
     private Expr WithoutDiffusion { get; }
 
-    /// <summary>The paper's loss (7) for one particle, with a weight for each coordinate.</summary>
-    public Expr Direct(Expr weight) => Expr.Sum(weight * Whole * Whole);
+    /// <summary>The square of the residual for one particle, with a weight for each coordinate.</summary>
+    public Expr Square(Expr weight) => Expr.Sum(weight * Whole * Whole);
+
+    /// <summary>
+    /// The paper's loss (7) for one particle, and its gradient with the target held fixed.
+    /// Beyond <paramref name="robustFrom"/> the loss grows like the residual, not like its square.
+    /// </summary>
+    public (Expr Loss, Expr[] Gradient) Direct(Expr weight, double robustFrom = double.PositiveInfinity)
+    {
+        var softening = Expr.Sqrt(1 + Square(weight) * (1 / robustFrom));
+        return (2 * Square(weight) / (1 + softening), Gradient(weight * Whole / softening, 0));
+    }
 
     /// <summary>
     /// The same loss up to a constant, with the score integrated by parts (Proposition 3.1): E[uᵀK·score] = −E[∇·(Kᵀu)].
     /// The weight must not depend on the position.
     /// </summary>
-    public Expr ByParts(Expr weight, Expr? probe)
+    public (Expr Loss, Expr[] Gradient) ByParts(Expr weight, Expr? probe)
     {
-        // The divergence is taken in z, before z becomes a part of the particle.
-        var (x, stand) = (Variables.Position(frame.Dimension), Expr.Fresh(frame.Dimension));
-        var flux = frame.Shrink(frame.Clock.Pace * dynamics.DiffuseTransposed(stand));
+        // The divergence is taken in z, before z becomes a part of the particle, and with expectations held fixed.
+        var flux = frame.Shrink(frame.Clock.Pace * dynamics.DiffuseTransposed(frame.GlobalGradient(weight * flow.Trial)));
         var means = Graph.Order([flux]).Where(node => node.Op is Expectation).ToDictionary(node => node, Forces.Localise);
-        flux = Graph.Substitute([flux], new(means) { [x] = frame.Position, [stand] = frame.GlobalGradient(weight * flow.Velocity) })[0];
-        var divergence = probe is null ? Derivative.Div(flux, frame.Local) : Derivative.ProbedDiv(flux, frame.Local, probe);
-        return Expr.Sum(weight * WithoutDiffusion * WithoutDiffusion) - 2 * Forces.Localise(divergence);
+        flux = Graph.Substitute([flux], new(means) { [Variables.Position(frame.Dimension)] = frame.Position })[0];
+        var divergence = Forces.Localise(probe is null ? Derivative.Div(flux, frame.Local) : Derivative.ProbedDiv(flux, frame.Local, probe));
+        return (Expr.Sum(weight * WithoutDiffusion * WithoutDiffusion) - 2 * divergence, Gradient(weight * WithoutDiffusion, divergence));
+    }
+
+    /// <summary>The gradient of 2(trial·force − divergence) by the weights, for a fixed force.</summary>
+    private Expr[] Gradient(Expr force, Expr divergence)
+    {
+        var held = Expr.Fresh(frame.Dimension);
+        return Graph.Substitute(Derivative.Reverse(Expr.Dot(held, Forces.Localise(flow.Trial)) - divergence, flow.Weights, 2), new() { [held] = force });
     }
 }

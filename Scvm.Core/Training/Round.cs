@@ -1,41 +1,65 @@
 namespace Scvm;
 
 /// <summary>
-/// A stretch of steps with its own cosine decay. Accuracy comes at the end of a decay, so a run is a series of ever longer rounds,
-/// and the verdict after each decides whether another follows. The lengths count steps, so a seed gives the same run on a slow machine.
+/// A stretch of steps with its own cosine decay. Accuracy comes at the end of a decay, so a run is a short round that shows how hard
+/// the problem is, then one whose length follows from that. Lengths count steps, so a seed gives the same run on a slow machine.
 /// </summary>
 /// <param name="Number">Counted from 1; round 0 is empty, and ends with the verdict on the frame alone.</param>
 /// <param name="Start">The steps taken before it.</param>
 /// <param name="End">The steps taken after it.</param>
 internal sealed record Round(int Number, int Start, int End)
 {
-    private const int PaperIterations = 100_000, Growth = 4;
+    private const int PaperSteps = 100_000, FirstSteps = 1000, Growth = 4;
+
+    // About a minute and a half on two cores.
+    private const double MostMultiplyAdds = 1.2e13;
+
+    // Below this residual the carried score is well behaved, and matching it directly has less noise than integrating by parts.
+    private const double MildResidual = 0.05;
+
+    /// <summary>The objective, where the settings leave it open.</summary>
+    public Objective Objective { get; init; } = Objective.Parts;
+
+    /// <summary>How many rounds have diverged and been taken back. Each lowers the learning rate.</summary>
+    public int Setbacks { get; init; }
 
     /// <summary>The steps that the user's time limit leaves for the whole run.</summary>
     public int Limit { get; init; } = int.MaxValue;
 
-    /// <summary>The first round, or null if it depends on the verdict on the untrained flow.</summary>
+    /// <summary>The only round, or null if rounds follow from verdicts.</summary>
     public static Round? Fixed(SolverOptions options) =>
-        options.Iterations is { } steps ? new(1, 0, steps) : options is { Recipe: Recipe.Paper, TargetError: null } ? new(1, 0, PaperIterations) : null;
+        options.Iterations is { } steps ? new(1, 0, steps) : options is { Recipe: Recipe.Paper, TargetError: null } ? new(1, 0, PaperSteps) : null;
 
     /// <summary>The round after this one, or this one if the run is over.</summary>
-    public Round Next(Plan plan, double error, double? previousError)
+    public Round Next(Plan plan, Verdict verdict, Verdict? previous, int substeps)
     {
-        var options = plan.Options;
-        double target = options.TargetError ?? (Number == 0 ? 1e-7 : 1e-5);
-        bool isWanted = (options.TargetError ?? options.MaxSeconds) is not null
-            ? Number < 3 || error < 0.8 * previousError || options.MaxSeconds is not null
-            : Number < 2 || (Number == 2 && error > 0.02);
-        long length = Math.Min(Number == 0 ? (long)Tune.Get("first", 1000) : (long)Growth * (End - Start), (long)Limit - End);
-        return error > target && isWanted && length > (End - Start) / 2 ? this with { Number = Number + 1, Start = End, End = (int)(End + length) } : this;
+        var (options, settings, d) = (plan.Options, plan.Settings, plan.Problem.Dimension);
+        var objective = Number > 0 && Setbacks == 0 && d <= Tune.Get("scored", 1) && verdict.Error < MildResidual ? Objective.Score : Objective.Parts;
+
+        // Estimated means and interactions leave noise in the residual of even an exact solution.
+        double enough = options.TargetError ?? (Number == 0 && !plan.Dynamics.IsMeanField ? 1e-7 : 1e-5);
+        double stepWork = (double)Kernel.SizeOf(plan.Model.Flow.Weights) * settings.Batch * settings.Times * (4 * substeps + 8);
+        double usual = 5000 * Math.Clamp(Math.Pow(verdict.Typical / 1e-3, 0.25), 0.5, 4) * ((settings.Objective ?? objective) == Objective.Score ? 0.4 : 1);
+        double length = verdict.Error <= enough ? 0
+            : Number == 0 ? FirstSteps
+            : options.TargetError is not null ? (Number < 3 || verdict.Typical < 0.8 * previous?.Typical ? Growth * (double)(End - Start) : 0)
+            : Number > 1 ? 0
+            : options.MaxSeconds is not null ? Limit
+            : Math.Max(FirstSteps, Math.Min(usual, MostMultiplyAdds / stepWork));
+        length = Math.Min(length, Limit - End);
+        return length > (End - Start) / 2 ? this with { Number = Number + 1, Start = End, End = End + (int)length, Objective = objective } : this;
     }
+
+    /// <summary>This round once more from <paramref name="step"/> on, more cautiously.</summary>
+    public Round Again(int step) =>
+        this with { Start = step, End = (int)Math.Clamp((long)step + End - Start, step, Math.Max(step, Limit)), Objective = Objective.Parts, Setbacks = Setbacks + 1 };
 
     /// <summary>The learning rate of the step after <paramref name="step"/> steps. Past the round's end it stays at its last value.</summary>
     public double Rate(Settings settings, int step)
     {
         double fraction = End > Start ? Math.Min(1, (double)(step - Start) / (End - Start)) : 1;
-        return settings.LearningRate * (settings.Recipe == Recipe.Paper
-            ? Adam.CosineDecay(fraction, last: 0.01)
-            : Math.Min(1, (step - Start + 1) / Math.Clamp((End - Start) / 20.0, 1, 200)) * Math.Pow(Adam.CosineDecay(fraction, last: 0.002), Tune.Get("decaypow", 1)));
+        double warmth = Math.Min(1, (step - Start + 1) / Math.Clamp((End - Start) / 20.0, 1, 200));
+        return settings.LearningRate / Math.Pow(3, Setbacks)
+            * (settings.Recipe == Recipe.Paper ? Adam.CosineDecay(fraction, last: 0.01) : warmth * Math.Pow(Adam.CosineDecay(fraction, last: 0.002), Tune.Get("decaypow", 1)));
     }
 }

@@ -1,10 +1,12 @@
 namespace Scvm;
 
-/// <summary>The options of a velocity-matching run with every choice made. See <see cref="SolverOptions"/> for their meanings.</summary>
+/// <summary>
+/// The options of a velocity-matching run with the choices made; see <see cref="SolverOptions"/>. Without an objective, each round picks its own.
+/// </summary>
 internal sealed record Settings(
     Recipe Recipe,
     Method Method,
-    Objective Objective,
+    Objective? Objective,
     Divergence Divergence,
     Integrator Integrator,
     double Tolerance,
@@ -27,16 +29,16 @@ internal sealed record Settings(
         return new(
             options.Recipe ?? Recipe.Auto,
             method,
-            options.Objective ?? (needsScore || (!isPaper && Tune.Get("score", 0) == 1) ? Objective.Score : Objective.Parts),
+            options.Objective ?? (needsScore ? Scvm.Objective.Score : isPaper ? Scvm.Objective.Parts : null),
             options.Divergence ?? (isPaper || d <= 2 || dynamics.General is not null ? Divergence.Exact : Divergence.Probes),
             options.Integrator ?? (options.Tolerance is not null || (isPaper && options.Substeps is null) ? Integrator.Adaptive : Integrator.Rk4),
             options.Tolerance ?? 1e-4,
-            options.Width ?? (isPaper ? (method == Method.Tipf ? 128 : 256) : method == Method.Tipf ? 32 : d == 1 ? 32 : d <= 16 ? 64 : 128),
+            options.Width ?? (isPaper ? (method == Method.Tipf ? 128 : 256) : method == Method.Tipf ? 32 : dynamics.Keyframes.Count > 0 ? 64 : d <= 2 ? 32 : d <= 16 ? 48 : 128),
             options.Depth ?? (method == Method.Tipf && !isPaper ? 2 : 3),
             options.LayerNorm ?? (isPaper && method != Method.Tipf),
-            options.Batch ?? (isPaper ? 1000 : d <= 2 ? 128 : 256),
-            options.Times ?? (isPaper ? 10 : Survey.IsDriven(dynamics) ? 24 : 10),
-            options.LearningRate ?? (isPaper ? 1e-3 : 1e-2),
+            options.Batch ?? (isPaper ? 1000 : d is > 1 and <= 16 && method == Method.Node ? 512 : 256),
+            options.Times ?? (isPaper ? 10 : Survey.IsDriven(dynamics) ? 24 : d <= 2 ? 10 : 8),
+            options.LearningRate ?? (isPaper ? 1e-3 : d == 1 || d > 16 || method == Method.Tipf ? 1e-2 : 1.5e-2),
             options.Precision ?? Precision.Bits32);
     }
 
