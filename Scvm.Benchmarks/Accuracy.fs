@@ -30,7 +30,7 @@ let private row (points: int) (start: string, experiment: Experiment) (recipe: R
 let run (effort: float) : unit =
     printfn $"An Ornstein-Uhlenbeck process in {Dimension} dimensions. Each row is a run of its own, set-up included."
     let points = max 20 (int (1000.0 * min 1.0 effort))
-    let limits = [ for seconds in [ 2.0; 5.0; 15.0 ] -> Some(seconds * effort) ]
+    let limits = [ for seconds in [ 2.0; 5.0; 15.0 ] -> Some(max 0.1 (seconds * effort)) ]
 
     // A run without a limit cannot be made shorter.
     let unlimited = if effort >= 1.0 then [ Recipe.Auto, None ] else []

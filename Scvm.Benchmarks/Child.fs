@@ -16,8 +16,6 @@ let run (environment: (string * string) list) (command: string list) : Result<fl
     for name, value in environment do
         start.Environment[name] <- value
 
-    let lastLine (text: string) = text.Trim().Split '\n' |> Array.last
-
     try
         use child = Process.Start start
         let errors = child.StandardError.ReadToEndAsync()
@@ -25,9 +23,9 @@ let run (environment: (string * string) list) (command: string list) : Result<fl
         child.WaitForExit()
 
         if child.ExitCode = 0 then
-            Ok [ for word in (lastLine output).Split ' ' -> float word ]
+            Ok [ for word in (Array.last (output.Trim().Split '\n')).Split ' ' -> float word ]
         else
-            Error $"{command.Head} ended with code {child.ExitCode}: {lastLine errors.Result}"
+            Error $"{command.Head} ended with code {child.ExitCode}: {errors.Result.Trim()}"
     with :? Win32Exception ->
         Error $"{command.Head} is not installed"
 

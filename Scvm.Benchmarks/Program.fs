@@ -7,7 +7,8 @@ let private benchmarks: (string * string * (float -> unit)) list =
     [ "kernels", "Compiled kernels beside a matrix product. DOTNET_EnableAVX512=0 gives the AVX2 code.", Kernels.run
       "step", "The training step on one and two threads, beside PyTorch.", Step.run
       "accuracy", "Error against time, for the default recipe and the paper's.", Accuracy.run
-      "scaling", "Time per step and peak memory from 2 to 200 dimensions.", Scaling.run ]
+      "scaling", "Time per step and peak memory from 2 to 200 dimensions.", Scaling.run
+      "mpi", "Two MPI ranks of one thread against one, on the paper's workload.", Ranks.run ]
 
 let private usage () =
     eprintfn "USAGE: dotnet run -c Release --project Scvm.Benchmarks -- BENCHMARK [--effort FACTOR]\n"
@@ -31,6 +32,9 @@ let main arguments =
     match arguments with
     | [| Scaling.ChildCommand; dimension; seconds |] ->
         Scaling.child (int dimension) (float seconds)
+        0
+    | [| Ranks.ChildCommand; seconds |] ->
+        Ranks.child (float seconds)
         0
     | [| name |] -> run name "1"
     | [| name; "--effort"; effort |] -> run name effort

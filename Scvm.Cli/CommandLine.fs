@@ -1,12 +1,7 @@
 /// The table of commands, and the way from words to an exit code.
 module internal Scvm.Cli.CommandLine
 
-open System
-open System.IO
 open Scvm
-
-[<Literal>]
-let Interrupted = 130
 
 let commands: Command list =
     [ Command.create "run" "Solve an experiment file or a preset, and save the run." Run.execute
@@ -46,26 +41,11 @@ let rec private dispatch (terminal: Terminal) (words: string list) =
             let suggestion = Spelling.Suggestion(name, List.map _.Name commands)
             Command.refuse $"There is no command '{name}'.{suggestion} See 'scvm --help'."
 
-/// The exit code for a failure, and what to say about it.
-let rec private explain (failure: exn) =
-    match failure with
-    | :? AggregateException as several -> explain several.InnerException
-    | :? InputException -> 2, Some failure.Message
-    | :? NumericalException -> 3, Some failure.Message
-    | :? OperationCanceledException -> Interrupted, None
-    | _ when Terminal.IsClosedPipe failure -> 0, None
-    | :? IOException
-    | :? UnauthorizedAccessException -> 2, Some $"Cannot write the results: {failure.Message}"
-    | :? OutOfMemoryException -> 3, Some "The memory ran out. Ask for fewer points, or lower solver.batch."
-    | _ when isNull (Environment.GetEnvironmentVariable "SCVM_TRACE") ->
-        1, Some $"Scvm has a fault: {failure.Message} Set SCVM_TRACE=1 to see where, and please report it."
-    | _ -> 1, Some(string failure)
-
 let execute (terminal: Terminal) (words: string list) : int =
     try
         dispatch terminal words
         0
     with failure ->
-        let code, message = explain failure
+        let code, message = Failure.explain failure
         message |> Option.iter (fun text -> terminal.Tell("Error: " + text))
         code

@@ -3,6 +3,7 @@ module internal Scvm.Cli.Run
 
 open System.Diagnostics
 open System.IO
+open System.Threading
 open Argu
 open Scvm
 open Scvm.Experiments
@@ -17,6 +18,7 @@ type Argument =
     | [<CustomCommandLine "--no-report">] NoReport
     | Resume
     | Overwrite
+    | Mpi
 
     interface IArgParserTemplate with
         member this.Usage =
@@ -29,6 +31,7 @@ type Argument =
             | NoReport -> "train and save, and skip evaluation and pictures."
             | Resume -> "go on from the folder's last checkpoint, or start if it has none."
             | Overwrite -> "replace a run that is already in the folder."
+            | Mpi -> "share each batch among the processes that mpirun or srun started."
 
 /// How a saved state's settings differ from those of a fresh one.
 let private differences (saved: TrainingState) (fresh: TrainingState) =
@@ -72,10 +75,23 @@ let private withOptions (arguments: ParseResults<Argument>) (experiment: Experim
     { experiment with
         Seed = arguments.TryGetResult Argument.Seed |> Option.fold (fun _ -> Command.seed) experiment.Seed }
 
-let execute (terminal: Terminal) (arguments: ParseResults<Argument>) : unit =
+/// The experiment, and the folder for its run.
+let private read (arguments: ParseResults<Argument>) =
     let source = arguments.GetResult Argument.Experiment
-    let experiment = Authoring.load (arguments.GetResults Argument.Set) source |> withOptions arguments
-    let folder = arguments.GetResult(Argument.Out, Path.Combine("runs", Path.GetFileNameWithoutExtension source))
+
+    Authoring.load (arguments.GetResults Argument.Set) source |> withOptions arguments,
+    arguments.GetResult(Argument.Out, Path.Combine("runs", Path.GetFileNameWithoutExtension source))
+
+/// The state to train from. Among several processes, the first decides whether that is the folder's.
+let private prepare terminal (experiment, folder) (isContinued: bool) (token: CancellationToken) =
+    let fresh = Pipeline.initWith token experiment
+    let start = if Team.Current.Agree(if isContinued then 1.0 else 0.0) > 0.0 then resume terminal folder fresh else fresh
+    Cluster.requireSame start
+    start
+
+/// The part of the only process or the first: it trains, saves, dismisses any others, and sums up.
+let private lead (terminal: Terminal) (arguments: ParseResults<Argument>) (dismiss: unit -> unit) =
+    let experiment, folder = read arguments
     let isResumed = arguments.Contains Argument.Resume
     let watch = Stopwatch.StartNew()
     use writer = new RunWriter(folder)
@@ -91,9 +107,8 @@ let execute (terminal: Terminal) (arguments: ParseResults<Argument>) : unit =
 
     let start, final =
         terminal.Interruption.Heed(fun token ->
-            let fresh = Pipeline.initWith token experiment
             let isContinued = isResumed && writer.HoldsRun
-            let start = if isContinued then resume terminal folder fresh else fresh
+            let start = prepare terminal (experiment, folder) isContinued token
             terminal.Print(Summary.problem start.Problem @ Summary.solver start)
 
             if isContinued && start.IsFinished then
@@ -101,11 +116,24 @@ let execute (terminal: Terminal) (arguments: ParseResults<Argument>) : unit =
             else
                 start, Training.finish terminal save token start)
 
+    let processes = if Team.Current.Size > 1 then $" on {Team.Current.Size} processes" else ""
+    dismiss ()
     let earlier = if start.Step > 0 then $", after {start.Step} earlier ones" else ""
-    let effort = $"{final.Step - start.Step} steps in {watch.Elapsed.TotalSeconds:F1} s{earlier}"
+    let effort = $"{final.Step - start.Step} steps in {watch.Elapsed.TotalSeconds:F1} s{processes}{earlier}"
     let solution = final.ToSolution()
     terminal.Print(Summary.labelled "Training" [ effort ] @ Summary.labelled "Saved in" [ folder ])
     Summary.printVerdict terminal solution
 
     if not (arguments.Contains Argument.NoReport) then
         Reporting.conclude terminal folder solution
+
+/// The part of every other process, which neither prints nor writes.
+let private follow (terminal: Terminal) (arguments: ParseResults<Argument>) =
+    let request, silent = read arguments, { terminal with Error = TextWriter.Null }
+    terminal.Interruption.Heed(fun token -> Solver.Finish(prepare silent request false token, null, token) |> ignore)
+
+let execute (terminal: Terminal) (arguments: ParseResults<Argument>) : unit =
+    if arguments.Contains Argument.Mpi then
+        Cluster.run (Mpi.join ()) (lead terminal arguments) (fun () -> follow terminal arguments)
+    else
+        lead terminal arguments ignore

@@ -1,0 +1,93 @@
+/// Keeps the processes of a run together, so that all start from one state and a failure of any ends them all.
+module internal Scvm.Cli.Cluster
+
+open System
+open System.Security.Cryptography
+open System.Text
+open Scvm
+
+/// Everybody's number, in the order of the ranks.
+let private collect (team: Team) (own: float) =
+    let values = Array.zeroCreate team.Size
+    values[team.Rank] <- own
+    team.Sum.Invoke(values, values.Length)
+    values
+
+/// The text that one process gives while all others give an empty one.
+let private broadcast (team: Team) (text: string) =
+    let letters = Array.zeroCreate (int (Array.sum (collect team (float text.Length))))
+    text |> Seq.iteri (fun i letter -> letters[i] <- float letter)
+    team.Sum.Invoke(letters, letters.Length)
+    String(Array.map char letters)
+
+/// Each process says whether it has failed, and all learn of the first that has.
+let private rollCall (team: Team) (failure: exn option) : exn option =
+    let own = Option.map Failure.explain failure
+    let codes = collect team (own |> Option.fold (fun _ (code, _) -> float (max 1 code)) 0.0)
+
+    codes
+    |> Array.tryFindIndex (fun code -> code > 0.0)
+    |> Option.map (fun rank ->
+        let message = broadcast team (if rank = team.Rank then defaultArg (Option.bind snd own) "" else "")
+
+        match int codes[rank] with
+        | Failure.Interrupted -> OperationCanceledException() :> exn
+        | code -> PeerException(code, $"In process {rank} of 0 to {team.Size - 1}: {message}"))
+
+/// Runs `lead` in the first process and `follow` in the others, as the current team. `lead` gets a function that lets
+/// the others go before it goes on alone. Only the first process fails, and it does so for any.
+///
+/// A roll call comes before every sum, and one at the end. A process that fails goes straight to its next roll call,
+/// so nobody waits for a sum that never comes.
+let run (world: Team, leave: unit -> unit) (lead: (unit -> unit) -> unit) (follow: unit -> unit) : unit =
+    let alone, isTogether = Team.Current, ref true
+
+    let meet (failure: exn option) (isLast: bool) =
+        let first = if isTogether.Value then rollCall world failure else None
+
+        if isTogether.Value && (isLast || first.IsSome) then
+            isTogether.Value <- false
+            leave ()
+
+        if failure.IsNone then
+            Option.iter raise first
+
+    let sum (values: float[]) (count: int) =
+        meet None false
+        world.Sum.Invoke(values, count)
+
+    let dismiss () =
+        Team.Current <- alone
+        meet None true
+
+    try
+        Team.Current <- Team(world.Rank, world.Size, sum)
+        if world.Rank = 0 then lead dismiss else follow ()
+        dismiss ()
+    with failure ->
+        Team.Current <- alone
+        meet (Some failure) true
+
+        if world.Rank = 0 then
+            reraise ()
+
+/// Refuses a state that the team cannot train together. Only gradients are exchanged, so all else must start equal.
+let requireSame (state: TrainingState) : unit =
+    let team = Team.Current
+
+    if team.Size > 1 then
+        if not (state :? MatchingState) then
+            Command.refuse "Only the methods node and tipf share their work among processes. Leave out --mpi."
+
+        let encoder = RunEncoder()
+        let description = Encoding.UTF8.GetBytes $"{VectorUnit.Bytes} {(encoder.State state).ToJsonString()}"
+        let hash = SHA256.HashData(Array.append description (encoder.Data.ToBytes()))
+        let prints = collect team (float (BitConverter.ToUInt32 hash))
+
+        match prints |> Array.tryFindIndex ((<>) prints[0]) with
+        | Some rank ->
+            Command.refuse (
+                $"Process {rank} would start from another state than process 0. "
+                + "All need the same command, the same files and the same kind of processor."
+            )
+        | None -> ()
