@@ -1,6 +1,7 @@
 /// The table of commands, and the way from words to an exit code.
 module internal Scvm.Cli.CommandLine
 
+open System.Globalization
 open Scvm
 
 let commands: Command list =
@@ -42,10 +43,17 @@ let rec private dispatch (terminal: Terminal) (words: string list) =
             Command.refuse $"There is no command '{name}'.{suggestion} See 'scvm --help'."
 
 let execute (terminal: Terminal) (words: string list) : int =
+    // Interpolated strings follow the current culture.
+    let culture = CultureInfo.CurrentCulture
+    CultureInfo.CurrentCulture <- CultureInfo.InvariantCulture
+
     try
-        dispatch terminal words
-        0
-    with failure ->
-        let code, message = Failure.explain failure
-        message |> Option.iter (fun text -> terminal.Tell("Error: " + text))
-        code
+        try
+            dispatch terminal words
+            0
+        with failure ->
+            let code, message = Failure.explain failure
+            message |> Option.iter (fun text -> terminal.Tell("Error: " + text))
+            code
+    finally
+        CultureInfo.CurrentCulture <- culture

@@ -1,5 +1,6 @@
 module Scvm.PropertyTests.RunTests
 
+open System.Globalization
 open System.IO
 open Expecto
 open Scvm
@@ -34,6 +35,17 @@ let tests =
 
               File.Delete(Path.Combine(folder, "well.toml"))
               Expect.equal (table (scvm [ "sample"; out; "--time"; "1"; "--count"; "3" ])).Length 3 "points")
+
+          withWell "a locale with decimal commas changes nothing" (fun folder _ _ ->
+              let words = [ "check"; Path.Combine(folder, "well.toml"); "--set"; "time=1.5" ]
+              let before, commas = CultureInfo.CurrentCulture, CultureInfo.InvariantCulture.Clone() :?> CultureInfo
+              commas.NumberFormat.NumberDecimalSeparator <- ","
+
+              try
+                  CultureInfo.CurrentCulture <- commas
+                  mentions [ "until t = 1.5" ] (scvm words)
+              finally
+                  CultureInfo.CurrentCulture <- before)
 
           withWell "a run is kept unless it is to be overwritten, and resumes only as itself" (fun _ out words ->
               scvm (words @ [ "--resume"; "--threads"; "1" ]) |> ignore
