@@ -5,11 +5,9 @@ namespace Scvm;
 /// <summary>Checks on the numbers that define a distribution. Arrays come back as copies, so the caller's can change freely.</summary>
 internal static class Require
 {
-    public const int MaxDimension = 1000;
-
-    public static int Dimension(int dimension) => dimension is >= 1 and <= MaxDimension
+    public static int Dimension(int dimension) => dimension is >= 1 and <= Limits.Dimension
         ? dimension
-        : throw new InputException(Invariant($"A distribution's dimension must be from 1 to {MaxDimension}, not {dimension}."));
+        : throw new InputException(Invariant($"A distribution's dimension must be from 1 to {Limits.Dimension}, not {dimension}."));
 
     public static double[] Finite(double[] values, string what, int? length = null) =>
         values.Length != (length ?? values.Length) ? throw new InputException($"The {what} must have {length} entries, not {values.Length}.")

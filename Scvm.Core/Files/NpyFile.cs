@@ -107,8 +107,8 @@ internal static partial class NpyFile
             [var height, var width] => (height, width),
             _ => throw new InputException($"'{path}' has {sizes.Length} axes, but points need two: one row for each point."),
         };
-        string wanted = dimension is null ? $"1 to {Require.MaxDimension}" : $"{dimension}", advice = rows == dimension ? " Save its transpose." : "";
-        return columns == dimension || (dimension is null && columns is >= 1 and <= Require.MaxDimension)
+        string wanted = dimension is null ? $"1 to {Limits.Dimension}" : $"{dimension}", advice = rows == dimension ? " Save its transpose." : "";
+        return columns == dimension || (dimension is null && columns is >= 1 and <= Limits.Dimension)
             ? (rows, (int)columns)
             : throw new InputException($"'{path}' has {rows} rows of {columns} numbers, but a point needs {wanted}.{advice}");
     }
