@@ -3,13 +3,16 @@ namespace Scvm;
 /// <summary>Mass at one point or at several. It can be drawn from, but has no density.</summary>
 internal sealed class Atoms(WeightedPoints atoms, params string[] notes) : Distribution(atoms.Dimension)
 {
+    /// <inheritdoc cref="DistributionData.Origin"/>
+    public string? Origin { get; init; }
+
     internal override bool HasDensity => false;
 
     internal override double[]? Atom => atoms.Count == 1 ? [.. atoms.Flat] : null;
 
     internal override int UniformCount => 1;
 
-    internal override DistributionData ToData() => new(atoms.Count == 1 ? "point" : "points", Dimension, atoms.Arrays) { Notes = notes };
+    internal override DistributionData ToData() => new(atoms.Count == 1 ? "point" : "points", Dimension, atoms.Arrays) { Notes = notes, Origin = Origin };
 
     internal override Expr LogDensityAt(Expr x) => throw new InputException(atoms.Count == 1
         ? "A point has no density or score. Use a narrow Gaussian instead."
@@ -32,7 +35,7 @@ internal sealed class Atoms(WeightedPoints atoms, params string[] notes) : Distr
         }
 
         string[] cut = Confinement.Report(weights.Sum());
-        return new Atoms(new(wrapped, Dimension, weights), [.. notes, .. cut]);
+        return new Atoms(new(wrapped, Dimension, weights), [.. notes, .. cut]) { Origin = Origin };
     }
 
     private protected override (double[] Mean, double[][] Covariance) ComputeMoments() => atoms.Moments();

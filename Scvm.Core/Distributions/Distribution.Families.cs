@@ -54,7 +54,7 @@ public abstract partial class Distribution
         Distribution free = data.Type switch
         {
             "gaussian" or "mixture" => GaussianMixture.Rebuild(data),
-            "point" or "points" => new Atoms(WeightedPoints.FromData(data), [.. data.Notes]),
+            "point" or "points" => new Atoms(WeightedPoints.FromData(data), [.. data.Notes]) { Origin = data.Origin },
             "uniform" => Uniform(data.Take("min", data.Dimension), data.Take("max")).Blur(data.Take("blur", data.Dimension)),
             "barenblatt" => Barenblatt(data.Dimension, data.Take("m", 1)[0], data.Take("radius", 1)[0]),
             "density" when data.Formula is { } formula => Density(formula, data.Dimension),

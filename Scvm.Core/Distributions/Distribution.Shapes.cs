@@ -10,7 +10,7 @@ public abstract partial class Distribution
     public static Distribution Points(double[][] points, double? bandwidth = null, double[]? weights = null)
     {
         var (flat, dimension) = Require.Rows(points, "points");
-        return Smoothing.Apply(new(flat, dimension, weights), bandwidth);
+        return Smoothing.Apply(new(flat, dimension, weights), bandwidth, "points");
     }
 
     /// <summary>A Gaussian on each point of a CSV or NPY file.</summary>

@@ -55,7 +55,7 @@ public abstract partial class Distribution : ILaw, IEquatable<Distribution>
     public sealed override int GetHashCode() => ToData().GetHashCode();
 
     /// <summary>The kind of distribution and its dimension.</summary>
-    public sealed override string ToString() => $"{ToData().Type} in {Dimension} dimension{(Dimension == 1 ? "" : "s")}";
+    public sealed override string ToString() => $"{ToData().Origin ?? ToData().Type} in {Dimension} dimension{(Dimension == 1 ? "" : "s")}";
 
     /// <summary>All that is needed to rebuild this distribution, without any file that it came from.</summary>
     internal abstract DistributionData ToData();

@@ -13,6 +13,9 @@ internal sealed record DistributionData(string Type, int Dimension, IReadOnlyDic
     {
     }
 
+    /// <summary>"image", "mesh" or "points", for a distribution that was made of one.</summary>
+    public string? Origin { get; init; }
+
     /// <summary>The domain that the distribution was restricted to; all free if there is none.</summary>
     public Boundary[] Domain => Arrays.ContainsKey("domain")
         ? [.. Take("domain", 3 * Dimension).Chunk(3).Select(Decode)]
@@ -27,7 +30,7 @@ internal sealed record DistributionData(string Type, int Dimension, IReadOnlyDic
         ? this
         : this with { Arrays = new Dictionary<string, double[]>(Arrays) { ["domain"] = [.. domain.SelectMany(Encode)] } };
 
-    /// <summary>Notes describe where the numbers came from, so they do not count.</summary>
+    /// <summary>The notes and the origin describe where the numbers came from, so they do not count.</summary>
     public bool Equals(DistributionData? other) => other is not null
         && (Type, Dimension, Formula, Arrays.Count) == (other.Type, other.Dimension, other.Formula, other.Arrays.Count)
         && Arrays.All(pair => other.Arrays.TryGetValue(pair.Key, out double[]? values) && pair.Value.AsSpan().SequenceEqual(values));

@@ -10,6 +10,9 @@ internal sealed class GaussianMixture(WeightedPoints centres, GaussianShape[] sh
 
     public WeightedPoints Centres => centres;
 
+    /// <inheritdoc cref="DistributionData.Origin"/>
+    public string? Origin { get; init; }
+
     private bool IsDiagonal => shapes.All(shape => shape.IsDiagonal);
 
     public static GaussianMixture Rebuild(DistributionData data)
@@ -18,7 +21,7 @@ internal sealed class GaussianMixture(WeightedPoints centres, GaussianShape[] sh
         double[] sizes = data.Take("covariance_sizes"), entries = data.Take("covariances", (int)sizes.Sum());
         int d = data.Dimension, at = 0;
         return (sizes.Length == 1 || sizes.Length == centres.Count) && sizes.All(size => size == d || size == d * d)
-            ? new(centres, [.. sizes.Select(size => new GaussianShape(entries[at..(at += (int)size)], d))], [.. data.Notes])
+            ? new(centres, [.. sizes.Select(size => new GaussianShape(entries[at..(at += (int)size)], d))], [.. data.Notes]) { Origin = data.Origin }
             : throw new InputException("The stored mixture is damaged: its covariances do not fit its means.");
     }
 
@@ -32,7 +35,7 @@ internal sealed class GaussianMixture(WeightedPoints centres, GaussianShape[] sh
             ("covariances", [.. shapes.SelectMany(shape => shape.Entries)]),
             ("covariance_sizes", [.. shapes.Select(shape => (double)shape.Entries.Length)]),
         ])
-    { Notes = notes };
+    { Notes = notes, Origin = Origin };
 
     internal override Expr LogDensityAt(Expr x)
     {

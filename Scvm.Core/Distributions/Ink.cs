@@ -27,7 +27,7 @@ internal static class Ink
         double deviation = bandwidth ?? Math.Max(PaperBandwidth, 0.5 * block / Math.Max(picture.Width, picture.Height));
         string merged = block > 1 ? $", merged into {points.Count} blocks of {block} by {block}" : "";
         string note = Invariant($"The image's {taken} pixels are the mass: {pixels} of {isInk.Length}{merged}, with bandwidth {deviation:G3}.");
-        return Smoothing.Apply(points, deviation, note);
+        return Smoothing.Apply(points, deviation, "image", note);
     }
 
     /// <summary>The rim shows the background: transparent, bright or dark. The ink is what differs from it.</summary>

@@ -8,7 +8,7 @@ internal static class Smoothing
     public const int MaxSmoothedPoints = 200_000;
 
     /// <summary>The bandwidth is the Gaussians' standard deviation. Without one, each coordinate gets its own by Scott's rule.</summary>
-    public static Distribution Apply(WeightedPoints points, double? bandwidth, params string[] notes)
+    public static Distribution Apply(WeightedPoints points, double? bandwidth, string origin, params string[] notes)
     {
         double[]? deviations = bandwidth switch
         {
@@ -23,8 +23,11 @@ internal static class Smoothing
 
         string[] chosen = bandwidth is null && deviations is not null ? [$"The bandwidth, by Scott's rule, is {Require.Show(deviations)}."] : [];
         return deviations is null
-            ? new Atoms(InSpatialOrder(points), notes)
-            : new GaussianMixture(InSpatialOrder(points), [GaussianShape.Of([.. deviations.Select(h => h * h)], points.Dimension)], [.. notes, .. chosen]);
+            ? new Atoms(InSpatialOrder(points), notes) { Origin = origin }
+            : new GaussianMixture(InSpatialOrder(points), [GaussianShape.Of([.. deviations.Select(h => h * h)], points.Dimension)], [.. notes, .. chosen])
+            {
+                Origin = origin,
+            };
     }
 
     /// <summary>Orders points as the leaves of a k-d tree, so that evenly spread uniforms pick evenly spread points.</summary>

@@ -64,6 +64,7 @@ internal sealed class Solid
         return Smoothing.Apply(
             new([.. inside.Select((x, i) => low[i % 3] + size[i % 3] * x)], 3),
             deviation,
+            "mesh",
             [Invariant($"The mesh, of volume {volume:G3}, was filled with {count} points of bandwidth {deviation:G3}."), .. open]);
     }
 

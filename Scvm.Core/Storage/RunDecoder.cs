@@ -93,7 +93,8 @@ internal sealed class RunDecoder(DataFile data)
         law.GetProperty("dimension").GetInt32(),
         Table(law.GetProperty("arrays"), Numbers),
         law.GetProperty("formula") is { ValueKind: not JsonValueKind.Null } formula ? Expression(formula) : null,
-        List(law.GetProperty("notes"), Text)));
+        List(law.GetProperty("notes"), Text))
+    { Origin = law.TryGetProperty("origin", out var origin) ? origin.GetString() : null });
 
     private Archive Archive(JsonElement archive) => new()
     {

@@ -79,6 +79,7 @@ internal sealed class RunEncoder
             ["dimension"] = data.Dimension,
             ["arrays"] = Table(data.Arrays, values => Data.Add(values)),
             ["formula"] = data.Formula is null ? null : Data.Add(data.Formula),
+            ["origin"] = data.Origin,
             ["notes"] = List(data.Notes, note => note),
         };
     }

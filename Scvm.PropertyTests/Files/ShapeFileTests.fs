@@ -65,6 +65,18 @@ let tests =
                   Expect.stringContains (Seq.exactlyOne law.Notes) $"{taken} pixels are the mass: 2 of 60" "the note"
               }
 
+          test "an image and a mesh are called so, also on a domain and after saving" {
+              let picture = image (drawing 8uy 0uy [| 250uy |] [| 0uy |])
+              let confined = picture.Restrict [| Boundary.Reflecting(0.0, 1.0); Boundary.Free |]
+              Expect.equal (string (Distribution.FromData(confined.ToData()))) "image in 2 dimensions" "the image"
+              Expect.equal (string (mesh boxFile)) "mesh in 3 dimensions" "the mesh"
+
+              inFolder (fun folder ->
+                  let problem = Problem(Equation.Diffusion(Expr.Constant 1.0), picture, 1.0)
+                  RunFolder.Save(Solver.Init problem, folder)
+                  Expect.equal (string (RunFolder.Load folder).Problem.Initial) "image in 2 dimensions" "loaded")
+          }
+
           test "an image with no mass is refused" {
               for level in [ 0uy; 255uy ] do
                   refuses [ "a.png"; "no mass" ] (fun () -> image (drawing 8uy 0uy [| level |] [| level |]))
