@@ -24,7 +24,7 @@ internal sealed class Dynamics
         NeedsDensity = General?.DependsOn(Variables.Density) == true;
         IsMeanField = General is not null || Interaction is not null || Keyframes.Any(key => key.By == Interpolation.Transport)
             || Graph.Order([Drift, Diffusion ?? Zero]).Exists(node => node.Op is Expectation);
-        Notes = [.. parts.Select(Note).OfType<string>().Distinct()];
+        Notes = [.. parts.Select(Note).OfType<string>().Concat(terms.SelectMany(NotesOnLaw)).Distinct()];
     }
 
     public int Dimension => problem.Dimension;
@@ -102,6 +102,10 @@ internal sealed class Dynamics
 
     private static Expr? Total(IEnumerable<Expr?> parts) =>
         parts.Where(part => part is { IsZero: false }).DefaultIfEmpty().Aggregate((sum, part) => sum! + part!);
+
+    /// <summary>The notes of the data, since a formula's own would normalise it, which a target does not need.</summary>
+    private static IEnumerable<string> NotesOnLaw(Term term) =>
+        ((term as TargetTerm)?.Law ?? (term as KeyframeTerm)?.Law)?.ToData().Notes.Select(note => $"{term.Title}: {note}") ?? [];
 
     private string? Note(Contribution part) => part switch
     {

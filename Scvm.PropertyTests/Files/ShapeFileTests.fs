@@ -77,6 +77,20 @@ let tests =
                   Expect.equal (string (RunFolder.Load folder).Problem.Initial) "image in 2 dimensions" "loaded")
           }
 
+          test "the notes on a target and on keyframes reach the equation's" {
+              let bright = image (drawing 8uy 0uy [| 250uy |] [| 0uy |])
+              let dark = image (drawing 8uy 0uy [| 0uy |] [| 250uy |])
+
+              let notes (equation: Equation) =
+                  String.concat "\n" (Dynamics.Of(Problem(equation, Distribution.StandardNormal 2, 1.0))).Notes
+
+              let keyframes =
+                  Equation.Keyframe(0.5, bright, Interpolation.Score) + Equation.Keyframe(1.0, dark, Interpolation.Score)
+
+              Expect.isMatch (notes (Equation.Target dark)) "^The target: .*dark pixels" "the target"
+              Expect.isMatch (notes keyframes) "time 0.5: .*bright pixels.*\n.*time 1: .*dark pixels" "the keyframes"
+          }
+
           test "an image with no mass is refused" {
               for level in [ 0uy; 255uy ] do
                   refuses [ "a.png"; "no mass" ] (fun () -> image (drawing 8uy 0uy [| level |] [| level |]))
