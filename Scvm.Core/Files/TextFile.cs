@@ -1,26 +1,31 @@
 using System.Buffers;
 using System.Text;
+using System.Text.RegularExpressions;
 using System.Text.Unicode;
 
 namespace Scvm;
 
 /// <summary>The one place where text is decoded: UTF-8, UTF-16 and UTF-32 by their marks, unmarked UTF-16, and otherwise Windows-1252.</summary>
-internal static class TextFile
+internal static partial class TextFile
 {
     public const int MaxBytes = 64 << 20;
     public const int MaxLineLength = 1 << 20;
-    private const int SniffedBytes = 1 << 20;
+    private const int SniffedBytes = 1 << 20, WesternCodePage = 1252;
 
     // Concatenated files leave byte-order marks in the middle, and old tools end a file with Ctrl-Z.
     private static readonly char[] Debris = ['\uFEFF', '\u001A'];
 
-    /// <summary>The whole text, with every line end as \n.</summary>
+    /// <summary>The whole text, with every line end as \n. It is refused where its letters are in doubt.</summary>
     public static string Read(string path, int maxBytes = MaxBytes)
     {
         using var stream = InputFile.Open(path, maxBytes);
         using var reader = Decode(stream, path, maxBytes);
         string text = InputFile.Guard(path, reader.ReadToEnd);
-        return text.Contains('\0') ? throw NotText(path) : text.Trim(Debris).Replace("\r\n", "\n").Replace('\r', '\n');
+        text = text.Contains('\0') ? throw NotText(path) : text.Trim(Debris).Replace("\r\n", "\n").Replace('\r', '\n');
+        int doubt = reader.CurrentEncoding.CodePage != WesternCodePage ? text.IndexOf('\uFFFD')
+            : NotWestern().Match(Encoding.Latin1.GetString(reader.CurrentEncoding.GetBytes(text))) is { Success: true } match ? match.Index : -1;
+        return doubt < 0 ? text : throw new InputException(
+            $"{path}, line {text.AsSpan(0, doubt).Count('\n') + 1}: the letters here are in an unknown or mixed encoding. Save the file as UTF-8.");
     }
 
     /// <summary>The lines with their numbers, read as they are asked for.</summary>
@@ -70,9 +75,13 @@ internal static class TextFile
             : ZerosFrom(1) > third ? Encoding.Unicode
             : ZerosFrom(0) > third ? Encoding.BigEndianUnicode
             : Utf8.ToUtf16(head, new char[head.Length], out _, out _, false, head.Length == stream.Length) != OperationStatus.InvalidData ? Encoding.UTF8
-            : CodePagesEncodingProvider.Instance.GetEncoding(1252)!;
+            : CodePagesEncodingProvider.Instance.GetEncoding(WesternCodePage)!;
         return new StreamReader(stream, unmarked, detectEncodingFromByteOrderMarks: true, 1 << 16);
     }
+
+    /// <summary>Bytes that Windows-1252 text hardly has: three in a row beyond ASCII, a letter in UTF-8, or one that the code page leaves out.</summary>
+    [GeneratedRegex(@"[\x80-\xFF]{3}|[\xC2-\xDF][\x80-\xBF]|[\x81\x8D\x8F\x90\x9D]")]
+    private static partial Regex NotWestern();
 
     private static InputException NotText(string path) =>
         new($"'{path}' is not a text file. If it is a workbook or an archive, save or unpack it as plain text (CSV, for a table).");

@@ -95,6 +95,16 @@ let tests =
               refuses [ "limit" ] (fun () -> withFile "a.txt" (utf8 text) (fun path -> TextFile.Read(path, 10)))
           }
 
+          test "text whose encoding is in doubt is refused" {
+              let read (parts: byte[] list) = withFile "a.txt" (Array.concat parts) TextFile.Read
+              let western = Encoding.Latin1.GetBytes "Größe à 5 °C\n"
+              let cyrillic = CodePagesEncodingProvider.Instance.GetEncoding(1251).GetBytes "Поток"
+              Expect.equal (read [ western ]) "Größe à 5 °C\n" "Western letters"
+
+              for parts in [ [ western; cyrillic ]; [ western; utf8 "Itô" ]; [ utf8 "\uFEFF\n"; western ] ] do
+                  refuses [ "a.txt, line 2"; "UTF-8" ] (fun () -> read parts)
+          }
+
           test "one column with decimal commas is read only where that is certain" {
               Expect.equal
                   (readAs (Nullable 1) "x\n1,5\n2\n-3,25")
