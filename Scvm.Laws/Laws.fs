@@ -1,0 +1,85 @@
+/// Properties that correct fields, distributions and flows have. Expressions are functions of `Variables.Position`.
+[<RequireQualifiedAccess>]
+module Scvm.Laws.Laws
+
+open FsCheck
+open FsCheck.FSharp
+open MathNet.Numerics.Statistics
+open Scvm
+open Scvm.Laws.Evidence
+
+[<Literal>]
+let private DerivativeTolerance = 1e-6
+
+/// Code that claims to be the gradient of other code agrees with finite differences.
+let gradient (points: Gen<float[]>) (f: float[] -> float) (claimed: float[] -> float[]) : Property =
+    forAll points (fun point ->
+        let expected = Array.init point.Length (slope (f >> Array.singleton) point) |> Array.concat
+        close DerivativeTolerance "The gradient" expected (claimed point))
+
+/// The first and second derivatives of an expression, by forward and by reverse mode, agree with finite differences.
+/// That fails where the expression is not smooth, so that a solver cannot rely on its derivatives either.
+let derivatives (points: Gen<float[]>) (value: Expr) : Property =
+    forAll (Gen.zip points Generators.key) (fun (point, key) ->
+        let x = Variables.Position point.Length
+
+        let direction (like: Expr) (index: int64) =
+            Expr.Vector((Distribution.StandardNormal like.Size).Sample(1, key.Split index)[0])
+                .Reshape(like.Rows, like.Columns)
+
+        let check (order: string) (y: Expr) =
+            let tangent, cotangent = direction x 0L, direction y 1L
+            let columns = Array.init point.Length (slope (fun at -> valueAt at y) point)
+            let along (by: Expr) = Array.map (Array.map2 (*) (by.Evaluate()) >> Array.sum)
+            let forward, reverse = Derivative.Jvp(y, x, tangent), Derivative.Vjp(y, x, cotangent)
+
+            close DerivativeTolerance $"{order}, forward" (along tangent (Array.transpose columns)) (valueAt point forward)
+            .&. close DerivativeTolerance $"{order}, reverse" (along cotangent columns) (valueAt point reverse)
+
+        check "The derivative" value
+        .&. check "The second derivative" (Derivative.Vjp(value, x, direction value 2L)))
+
+/// What claims to be the divergence of a field is the trace of its Jacobian by finite differences.
+let divergence (points: Gen<float[]>) (field: Expr) (claimed: Expr) : Property =
+    forAll points (fun point ->
+        let diagonal = Array.init point.Length (fun axis -> (slope (fun at -> valueAt at field) point axis)[axis])
+        close DerivativeTolerance "The divergence" [| Array.sum diagonal |] (valueAt point claimed))
+
+/// The score of any law, by central differences of its log density with this step.
+let scoreOf (step: float) (law: ILaw) (points: float[][]) : float[][] =
+    let shifted axis by =
+        law.LogDensity [| for point in points -> Array.updateAt axis (point[axis] + by) point |]
+
+    Array.init law.Dimension (fun axis ->
+        Array.map2 (fun ahead behind -> (ahead - behind) / (2.0 * step)) (shifted axis step) (shifted axis -step))
+    |> Array.transpose
+
+/// E[v · D score] = −E[div(Dᵀv)] over a law's draws, for generated fields v and a square matrix D. This is the identity
+/// that training by parts rests on. It needs a score that fits the draws, and a density that vanishes at any edge.
+let integrationByParts (draws: int) (diffusion: Expr) (law: ILaw) (score: float[][] -> float[][]) : Property =
+    let x, scores = Variables.Position law.Dimension, Variables.Score law.Dimension
+
+    forAll (Gen.zip (Generators.field law.Dimension) Generators.key) (fun (field, key) ->
+        let direct = Expr.Dot(field, Expr.MatMul(diffusion, scores))
+        let byParts = Derivative.Div(Expr.MatMul(Expr.Transpose diffusion, field), x)
+        let points = law.Sample(draws, key)
+        let sides = CompiledFunction([| x; scores |], Expr.Stack(direct, byParts)).Evaluate(points, score points)
+        let size = sides |> Array.averageBy (Array.sumBy abs)
+        hasMean "The sum of both sides" 0.0 size (Array.map Array.sum sides))
+
+/// A law's density integrates to 1, by importance sampling from Gaussians around its draws. It needs a finite variance.
+let unitMass (draws: int) (law: ILaw) : Property =
+    forAll Generators.key (fun key ->
+        let columns = Array.transpose (law.Sample(draws, key.Split 0L))
+        let covariance = [| for a in columns -> [| for b in columns -> Statistics.Covariance(a, b) |] |]
+        let covariances = [| for widening in [ 1.0; 2.0; 8.0 ] -> Array.map (Array.map ((*) widening)) covariance |]
+        let proposal = Distribution.Mixture(Array.create 3 (Array.map Array.average columns), covariances)
+        let points = proposal.Sample(draws, key.Split 1L)
+
+        Array.map2 (fun own proposed -> exp (own - proposed)) (law.LogDensity points) (proposal.LogDensity points)
+        |> hasMean "The mass" 1.0 1.0)
+
+/// Pulling a point back from any time undoes pushing it there, to within a tolerance.
+let invertibility (tolerance: float) (times: Gen<float>) (starts: Gen<float[]>) (flow: IFlow) : Property =
+    forAll (Gen.zip times starts) (fun (time, start) ->
+        close tolerance "The point, pushed and pulled back" start (flow.Pull(time, flow.Push(time, [| start |]))[0]))
