@@ -52,7 +52,7 @@ let execute (terminal: Terminal) (words: string list) : int =
             dispatch terminal words
             0
         with failure ->
-            let code, message = Failure.explain failure
+            let code, message = Exit.explain failure
             message |> Option.iter (fun text -> terminal.Tell("Error: " + text))
             code
     finally

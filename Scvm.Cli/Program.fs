@@ -32,7 +32,7 @@ let main arguments =
         context.Cancel <- true
 
         if not (terminal.Interruption.Request()) then
-            exit Failure.Interrupted
+            exit Exit.Interrupted
 
     use _onInterrupt = PosixSignalRegistration.Create(PosixSignal.SIGINT, interrupt)
     use _onTerminate = PosixSignalRegistration.Create(PosixSignal.SIGTERM, interrupt)

@@ -22,7 +22,7 @@ let private broadcast (team: Team) (text: string) =
 
 /// Each process says whether it has failed, and all learn of the first that has.
 let private rollCall (team: Team) (failure: exn option) : exn option =
-    let own = Option.map Failure.explain failure
+    let own = Option.map Exit.explain failure
     let codes = collect team (own |> Option.fold (fun _ (code, _) -> float (max 1 code)) 0.0)
 
     codes
@@ -31,7 +31,7 @@ let private rollCall (team: Team) (failure: exn option) : exn option =
         let message = broadcast team (if rank = team.Rank then defaultArg (Option.bind snd own) "" else "")
 
         match int codes[rank] with
-        | Failure.Interrupted -> OperationCanceledException() :> exn
+        | Exit.Interrupted -> OperationCanceledException() :> exn
         | code -> PeerException(code, $"In process {rank} of 0 to {team.Size - 1}: {message}"))
 
 /// Runs `lead` in the first process and `follow` in the others, as the current team. `lead` gets a function that lets

@@ -67,7 +67,7 @@ let private outcomes (work: int -> unit) =
                 Cluster.run (team, fun () -> leavings.Value <- leavings.Value + 1) (fun _ -> work 0) (fun () -> work team.Rank)
                 0, None
             with failure ->
-                Failure.explain failure
+                Exit.explain failure
 
         Expect.equal (leavings.Value, Team.Current.Size) (1, 1) "it leaves the team, once"
         outcome)

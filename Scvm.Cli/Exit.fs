@@ -9,7 +9,7 @@ type internal PeerException(code: int, message: string) =
     inherit Exception(message)
     member _.Code: int = code
 
-module internal Failure =
+module internal Exit =
     [<Literal>]
     let Interrupted = 130
 
