@@ -60,5 +60,7 @@ let mixture (dimension: int) : Gen<Distribution> =
 let equation (dimension: int) : Gen<Equation> =
     gen {
         let! bump, rate, coefficient = Gen.zip3 (field dimension) (between 0.3 1.5) (between 0.2 1.0)
-        return Equation.Drift(bump - rate * Variables.Position dimension) + Equation.Diffusion(Expr.Constant coefficient)
+
+        return
+            Equation.Drift(bump - rate * Variables.Position dimension) + Equation.Diffusion(Expr.Constant coefficient)
     }

@@ -24,7 +24,8 @@ let derivatives (points: Gen<float[]>) (value: Expr) : Property =
         let x = Variables.Position point.Length
 
         let direction (like: Expr) (index: int64) =
-            Expr.Vector((Distribution.StandardNormal like.Size).Sample(1, key.Split index)[0])
+            Expr
+                .Vector((Distribution.StandardNormal like.Size).Sample(1, key.Split index)[0])
                 .Reshape(like.Rows, like.Columns)
 
         let check (order: string) (y: Expr) =
@@ -33,11 +34,14 @@ let derivatives (points: Gen<float[]>) (value: Expr) : Property =
             let along (by: Expr) = Array.map (Array.map2 (*) (by.Evaluate()) >> Array.sum)
             let forward, reverse = Derivative.Jvp(y, x, tangent), Derivative.Vjp(y, x, cotangent)
 
-            close DerivativeTolerance $"{order}, forward" (along tangent (Array.transpose columns)) (valueAt point forward)
+            close
+                DerivativeTolerance
+                $"{order}, forward"
+                (along tangent (Array.transpose columns))
+                (valueAt point forward)
             .&. close DerivativeTolerance $"{order}, reverse" (along cotangent columns) (valueAt point reverse)
 
-        check "The derivative" value
-        .&. check "The second derivative" (Derivative.Vjp(value, x, direction value 2L)))
+        check "The derivative" value .&. check "The second derivative" (Derivative.Vjp(value, x, direction value 2L)))
 
 /// What claims to be the divergence of a field is the trace of its Jacobian by finite differences.
 let divergence (points: Gen<float[]>) (field: Expr) (claimed: Expr) : Property =
@@ -47,8 +51,7 @@ let divergence (points: Gen<float[]>) (field: Expr) (claimed: Expr) : Property =
 
 /// The score of any law, by central differences of its log density with this step.
 let scoreOf (step: float) (law: ILaw) (points: float[][]) : float[][] =
-    let shifted axis by =
-        law.LogDensity [| for point in points -> Array.updateAt axis (point[axis] + by) point |]
+    let shifted axis by = law.LogDensity [| for point in points -> Array.updateAt axis (point[axis] + by) point |]
 
     Array.init law.Dimension (fun axis ->
         Array.map2 (fun ahead behind -> (ahead - behind) / (2.0 * step)) (shifted axis step) (shifted axis -step))

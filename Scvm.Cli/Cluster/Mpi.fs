@@ -18,8 +18,7 @@ type private Constants = { World: nativeint; Double: nativeint; Sum: nativeint; 
 [<Literal>]
 let private Funneled = 1
 
-let private variable (name: string) =
-    Environment.GetEnvironmentVariable name |> Option.ofObj |> Option.filter ((<>) "")
+let private variable (name: string) = Environment.GetEnvironmentVariable name |> Option.ofObj |> Option.filter ((<>) "")
 
 let private load () =
     let openMpi, mpich = [ "libmpi.so.40"; "libmpi.40.dylib" ], [ "libmpich.so.12"; "libmpi.so.12"; "libmpi.12.dylib" ]

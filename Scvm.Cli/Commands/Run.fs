@@ -85,7 +85,13 @@ let private read (arguments: ParseResults<Argument>) =
 /// The state to train from. Among several processes, the first decides whether that is the folder's.
 let private prepare terminal (experiment, folder) (isContinued: bool) (token: CancellationToken) =
     let fresh = Pipeline.initWith token experiment
-    let start = if Team.Current.Agree(if isContinued then 1.0 else 0.0) > 0.0 then resume terminal folder fresh else fresh
+
+    let start =
+        if Team.Current.Agree(if isContinued then 1.0 else 0.0) > 0.0 then
+            resume terminal folder fresh
+        else
+            fresh
+
     Cluster.requireSame start
     start
 

@@ -15,8 +15,7 @@ let private inTeam (size: int) (work: Team -> 'T) : 'T[] =
     use barrier = new Barrier(size)
     let offers: float[][] = Array.zeroCreate size
 
-    let meet () =
-        Expect.isTrue (barrier.SignalAndWait(TimeSpan.FromMinutes 2.0)) "all members meet"
+    let meet () = Expect.isTrue (barrier.SignalAndWait(TimeSpan.FromMinutes 2.0)) "all members meet"
 
     let sum (rank: int) (values: float[]) (count: int) =
         offers[rank] <- Array.truncate count values
@@ -55,7 +54,11 @@ let private agreesWithOneProcess (experiment: Experiment) =
     allClose 1e-8 "the weights" alone shared[0]
 
     catches "A share without the sum" (fun () ->
-        allClose 1e-8 "the weights" alone (inTeam 1 (fun _ -> weightsAfterTraining start (Team(0, 2, fun _ _ -> ())))).[0])
+        allClose
+            1e-8
+            "the weights"
+            alone
+            (inTeam 1 (fun _ -> weightsAfterTraining start (Team(0, 2, fun _ _ -> ())))).[0])
 
 /// The exit code and message of each of three members that all do the same work.
 let private outcomes (work: int -> unit) =
@@ -64,7 +67,9 @@ let private outcomes (work: int -> unit) =
 
         let outcome =
             try
-                Cluster.run (team, fun () -> leavings.Value <- leavings.Value + 1) (fun _ -> work 0) (fun () -> work team.Rank)
+                Cluster.run (team, fun () -> leavings.Value <- leavings.Value + 1) (fun _ -> work 0) (fun () ->
+                    work team.Rank)
+
                 0, None
             with failure ->
                 Exit.explain failure
@@ -75,8 +80,10 @@ let private outcomes (work: int -> unit) =
 /// Takes part in two sums, unless it is the one to fail after this many.
 let private failing (culprit: int) (sums: int) (failure: exn) (rank: int) =
     for taken in 0..2 do
-        if rank = culprit && taken = sums then raise failure
-        elif taken < 2 then Team.Current.Agree 1.0 |> ignore
+        if rank = culprit && taken = sums then
+            raise failure
+        elif taken < 2 then
+            Team.Current.Agree 1.0 |> ignore
 
 [<Tests>]
 let tests =
@@ -87,7 +94,9 @@ let tests =
           }
 
           test "two members train as one does, with mean-field terms" {
-              agreesWithOneProcess (experiment (Equation.interaction (exp (-(dot r r))) + Equation.drift (-x * expect (x * x))))
+              agreesWithOneProcess (
+                  experiment (Equation.interaction (exp (-(dot r r))) + Equation.drift (-x * expect (x * x)))
+              )
           }
 
           test "two members train an invertible flow as one does" {
@@ -96,7 +105,11 @@ let tests =
 
           test "shares cover a batch exactly, and one that is too small is refused" {
               let shares = [ for rank in 0..4 -> Team(rank, 5, null).Share 13 ]
-              let covered = [ for struct (first, count) in shares do yield! [ first .. first + count - 1 ] ]
+
+              let covered =
+                  [ for struct (first, count) in shares do
+                        yield! [ first .. first + count - 1 ] ]
+
               Expect.equal covered [ 0..12 ] "the paths"
               refuses [ "solver.batch"; "5 processes" ] (fun () -> Team(0, 5, null).Share 4)
           }

@@ -85,7 +85,8 @@ let tests =
                   String.concat "\n" (Dynamics.Of(Problem(equation, Distribution.StandardNormal 2, 1.0))).Notes
 
               let keyframes =
-                  Equation.Keyframe(0.5, bright, Interpolation.Score) + Equation.Keyframe(1.0, dark, Interpolation.Score)
+                  Equation.Keyframe(0.5, bright, Interpolation.Score)
+                  + Equation.Keyframe(1.0, dark, Interpolation.Score)
 
               Expect.isMatch (notes (Equation.Target dark)) "^The target: .*dark pixels" "the target"
               Expect.isMatch (notes keyframes) "time 0.5: .*bright pixels.*\n.*time 1: .*dark pixels" "the keyframes"

@@ -66,11 +66,13 @@ let tests =
           }
 
           test "the divergence of generated fields" {
-              let law claim d (field: Expr) =
-                  Laws.divergence (Generators.point d) field (claim (field, Var.position d))
+              let law claim d (field: Expr) = Laws.divergence (Generators.point d) field (claim (field, Var.position d))
 
               check 30 (forAll Generators.field (law (fun (field, x) -> Derivative.Div(field, x))))
-              fails "The divergence" (forAll Generators.field (law (fun (field, x) -> sum (Derivative.Jacobian(field, x)))))
+
+              fails
+                  "The divergence"
+                  (forAll Generators.field (law (fun (field, x) -> sum (Derivative.Jacobian(field, x)))))
           }
 
           test "integration by parts, for mixtures and matrices that are not symmetric" {
