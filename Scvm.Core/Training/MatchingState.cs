@@ -156,7 +156,7 @@ internal sealed class MatchingState(Plan plan, Progress progress) : TrainingStat
     /// Returns to the weights that a failed round began with. It is tried again if there is much to gain; otherwise the run ends there,
     /// or fails if that is still the untrained flow.
     /// </summary>
-    private Progress TakenBack(Progress current, string cause)
+    private static Progress TakenBack(Progress current, string cause)
     {
         var (weights, verdict) = current.Fallback ?? throw Failure(current.Step, cause);
         bool isGood = verdict.Typical < 1e-4;
