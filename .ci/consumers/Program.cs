@@ -26,5 +26,5 @@ catch (OperationCanceledException)
     Console.WriteLine($"Cancelled at step {reports[^1].Step}, and finished at step {Solver.Finish(reports[^1]).State.Step}.");
 }
 
-double logDensity = RunFolder.Load(args[0]).ToSolution().At(1).LogDensity([[0.5]])[0];
+double logDensity = RunFolder.Load(args[0]).ToSolution().At(1).LogDensity([[0.5, 0.25]])[0];
 Console.WriteLine(string.Create(CultureInfo.InvariantCulture, $"Log density {logDensity:F5}"));

@@ -1,6 +1,5 @@
 // What a user's script does with the packages: it defines an equation, steps it, tests it, plots it and saves it.
-#r "nuget: Scvm.Reports"
-#r "nuget: Scvm.Laws"
+// The check puts the #r "nuget: ..." lines in front. Here they would send editors and the linter to the public feed.
 
 open FsCheck
 open Scvm
