@@ -64,13 +64,13 @@ internal sealed class Scout
     {
         // A floor keeps the frame invertible where the cloud collapses to rounding error.
         double[][] logDeviations = [.. path.Select(at => at.Covariance.Select((row, i) => Math.Log(Math.Max(row[i], 1e-24 * path[0].Covariance[i][i])) / 2).ToArray())];
-        double noise = Tune.Get("smooth", 3) / Math.Sqrt(count);
+        double noise = 3.0 / Math.Sqrt(count);
         var shapes = domain.All(range => range == Boundary.Free) && d > 1
             ? path.Select(at => Covariances.Root([.. at.Covariance.Select((row, i) => row.Select((value, j) => i == j ? value * 1.0001 + 1e-300 : value).ToArray())]).NormalizeRows(2)).ToList()
             : [];
 
         // Correlations are estimated with noise that the flow would have to undo, so only strong ones enter the frame.
-        bool isCorrelated = shapes.Exists(shape => shape.Diagonal().Minimum() < Tune.Get("corr", 0.15));
+        bool isCorrelated = shapes.Exists(shape => shape.Diagonal().Minimum() < 0.15);
 
         // The centre's way is smoothed in units of the deviation at each time, which may span many orders.
         var logSpread = Series.Through(logDeviations, noise);

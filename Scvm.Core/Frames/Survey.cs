@@ -20,7 +20,7 @@ internal static class Survey
 
         // A solution that is driven keeps changing, so late times need their share of the phase.
         double slow = IsDriven(dynamics) ? span / 8 : span;
-        var clock = new Clock(launch.Time, problem.Time, Math.Clamp(Tune.Get("quick", 0.5) / rate, 1e-12 * span, slow), slow);
+        var clock = new Clock(launch.Time, problem.Time, Math.Clamp(0.5 / rate, 1e-12 * span, slow), slow);
         if (scout is not null && !(IsAffine(problem, dynamics) && stiffness * span < StiffestClosure))
         {
             return scout.Follow(clock, cancellation);

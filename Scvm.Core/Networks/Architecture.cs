@@ -6,12 +6,12 @@ internal static class Architecture
     public static (Flow Flow, double[] Weights) Build(Problem problem, Dynamics dynamics, Frame frame, Settings settings, RandomKey key)
     {
         var weights = new Parameters(key);
-        var embedding = GatedNetwork.Embedding((int)Tune.Get("emb", Survey.IsDriven(dynamics) ? 32 : 12));
+        bool isDriven = Survey.IsDriven(dynamics);
         Flow flow = settings switch
         {
             { Method: Method.Tipf, Recipe: Recipe.Paper } => Couplings.Paper(weights, frame, settings),
-            { Method: Method.Tipf } => Couplings.Gated(weights, frame, embedding, settings),
-            _ => Ode(weights, embedding, new(frame, problem.Domain), frame.Clock, settings),
+            { Method: Method.Tipf } => Couplings.Relay(weights, frame, isDriven ? 24 : 12, settings),
+            _ => Ode(weights, GatedNetwork.Embedding(isDriven ? 32 : 12), new(frame, problem.Domain), frame.Clock, settings),
         };
         return (flow, weights.Values);
     }

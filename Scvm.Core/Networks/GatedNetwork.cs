@@ -49,7 +49,7 @@ internal static class GatedNetwork
         var skip = d <= LargestFullSkip
             ? Expr.MatMul((Timed(d * d) / Math.Sqrt(d)).Reshape(d, d), z)
             : (Timed(d) / Math.Sqrt(d) + Timed(1)) * z;
-        var logits = weights.Linear(features, regions, Tune.Get("egain", 1.5)) * (Expr.Exp(Timed(1)) * (1 + 0.5 * Timed(regions))) + 2 * Timed(regions);
+        var logits = weights.Linear(features, regions, 1.5) * (Expr.Exp(Timed(1)) * (1 + 0.5 * Timed(regions))) + 2 * Timed(regions);
         var head = weights.Linear(Expr.Softmax(logits) * (1 + Timed(regions)), d, gain: 0) * (3 * (1 + Timed(1)));
         return perceptron + skip + head + Timed(d);
     }

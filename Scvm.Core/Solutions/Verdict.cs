@@ -30,8 +30,8 @@ public sealed record Verdict
     /// <summary>The paper's self-consistency loss ∫E|δ|²dt.</summary>
     public double SelfConsistency { get; }
 
-    /// <summary>Advice if the error is large; otherwise null.</summary>
-    public string? Warning => Error <= LargestGoodError ? null
+    /// <summary>Advice if even <see cref="Typical"/> is large; otherwise null.</summary>
+    public string? Warning => Typical <= LargestGoodError ? null
         : (IsBound ? "The bound is too large to vouch for this solution, though the true error may be far smaller. " : "The residual is large, so this solution may be inaccurate. ")
         + "Train longer (solver.max_seconds or solver.iterations), or raise solver.width, solver.batch or solver.times, and see whether the results change.";
 
@@ -40,13 +40,17 @@ public sealed record Verdict
 
     /// <summary>Whether the figures are equal.</summary>
     public bool Equals(Verdict? other) =>
-        other is not null && (Error, StandardError, IsBound, SelfConsistency) == (other.Error, other.StandardError, other.IsBound, other.SelfConsistency);
+        other is not null && (Error, StandardError, IsBound, SelfConsistency, Typical)
+            == (other.Error, other.StandardError, other.IsBound, other.SelfConsistency, other.Typical);
 
     /// <inheritdoc/>
     public override int GetHashCode() => HashCode.Combine(Error, StandardError, IsBound, SelfConsistency);
 
     /// <summary>The verdict as one sentence.</summary>
-    public override string ToString() => IsBound
-        ? FormattableString.Invariant($"KL divergence from the true solution at most {Error:0.0e0} (standard error {StandardError:0e0}) at every time")
-        : FormattableString.Invariant($"residual {Error:0.0e0} (standard error {StandardError:0e0}): an indicator, since no bound applies to this equation");
+    public override string ToString() =>
+        FormattableString.Invariant($"{(IsBound ? "KL divergence from the true solution at most" : "residual")} {Error:0.0e0} (standard error {StandardError:0e0})")
+        + (IsBound ? " at every time" : ": an indicator, since no bound applies to this equation")
+        + (Error > LargestGoodError && Error > 2 * Typical
+            ? FormattableString.Invariant($"; a few paths make most of it, and without the worst 5% the figure is {Typical:0.0e0}")
+            : "");
 }

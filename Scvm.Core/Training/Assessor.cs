@@ -29,7 +29,7 @@ internal sealed class Assessor
         var inverse = diffusion.Columns == 1 ? 1 / diffusion : Expr.Inverse((diffusion + Expr.Transpose(diffusion)) / 2);
         var measures = Expr.Stack(
             pace * Expr.Dot(gap, CompactMatrix.Times(inverse, gap)) / 4,
-            residual.Square(1 / (1 + residual.Feedback)) / 4,
+            residual.Square(residual.Metric(1)) / 4,
             pace * Expr.Dot(gap, gap));
         mayBound &= IsDefinite(dynamics, model);
         measure = new(new() { Shared = model.Flow.Weights, PerGroup = forces.PerGroup, PerPoint = forces.PerPoint, Outputs = [measures] }, Precision.Bits64);

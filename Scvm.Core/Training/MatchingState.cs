@@ -10,6 +10,7 @@ internal sealed class MatchingState(Plan plan, Progress progress) : TrainingStat
 
     // The mean error of a position, in units of the spread, that the fixed steps may leave.
     private const double StepTolerance = 2e-3;
+    private const double GoodResidual = 1e-4;
 
     public override Problem Problem => plan.Problem;
 
@@ -147,7 +148,9 @@ internal sealed class MatchingState(Plan plan, Progress progress) : TrainingStat
             return TakenBack(current, cause.Message);
         }
 
-        return verdict.Typical > 5 * current.Fallback!.Value.Verdict.Typical
+        // Between these sizes the residual swings with thin layers of little mass, and a rise says nothing.
+        double before = current.Fallback!.Value.Verdict.Typical;
+        return verdict.Typical > 5 * before && (before < GoodResidual || verdict.Typical > 1)
             ? TakenBack(current, "The residual has grown instead of falling. Lower solver.learning_rate.")
             : Judged(plan, current, verdict);
     }
@@ -159,7 +162,7 @@ internal sealed class MatchingState(Plan plan, Progress progress) : TrainingStat
     private static Progress TakenBack(Progress current, string cause)
     {
         var (weights, verdict) = current.Fallback ?? throw Failure(current.Step, cause);
-        bool isGood = verdict.Typical < 1e-4;
+        bool isGood = verdict.Typical < GoodResidual;
         var round = !isGood && current.Round.Setbacks < MostSetbacks ? current.Round.Again(current.Step)
             : isGood || current.Round.Number > 1 ? current.Round with { End = current.Step }
             : throw Failure(current.Step, cause);

@@ -32,7 +32,8 @@ internal sealed class Plan
 
     public Settings Settings => settings.Value;
 
-    public Adam Optimiser => Options.Recipe == Recipe.Paper ? new(0.9, 0.9) : new(Tune.Get("b1", 0.6), Tune.Get("b2", 0.98));
+    /// <summary>The target moves with the weights, and much momentum makes the two oscillate.</summary>
+    public Adam Optimiser => Options.Recipe == Recipe.Paper ? new(0.9, 0.9) : new(0.6, 0.98);
 
     /// <summary>Checks the problem, measures it, and builds a model with its first weights.</summary>
     public static (Plan Plan, double[] Weights) Make(Problem problem, SolverOptions options, long seed, CancellationToken cancellation)

@@ -9,6 +9,7 @@ internal sealed class Residual
     private readonly Dynamics dynamics;
     private readonly Frame frame;
     private readonly Flow flow;
+    private readonly Expr feedback;
 
     public Residual(Problem problem, Dynamics dynamics, Model model, Particle particle, Precision precision)
     {
@@ -17,17 +18,15 @@ internal sealed class Residual
         var velocity = Forces.Localise(dynamics.Drift + (dynamics.General ?? 0)) + Forces.Extra;
         WithoutDiffusion = Forces.Localise(flow.Velocity + frame.Shrink(frame.Motion)) - frame.Shrink(frame.Clock.Pace * velocity);
 
-        // The diagonal of K = pace·L⁻¹DL⁻ᵀ at the centre: how strongly an error in the density feeds back into the target.
+        // K = pace·L⁻¹DL⁻ᵀ at the centre: how strongly an error in the density feeds back into the target.
         var diffusion = Forces.Localise((dynamics.Diffusion ?? 0).Substitute(Variables.Position(frame.Dimension), frame.Centre));
-        var (inverse, d) = (frame.Inverse, frame.Dimension);
-        Feedback = frame.Clock.Pace * (inverse.Columns == 1 && diffusion.Columns == 1
-            ? inverse * inverse * diffusion
-            : Frame.RowSums(Expr.MatMul(CompactMatrix.Full(inverse, d), CompactMatrix.Full(diffusion, d)) * CompactMatrix.Full(inverse, d)));
+        Expr Full(Expr matrix) => CompactMatrix.Full(matrix, frame.Dimension);
+        feedback = frame.Clock.Pace * (frame.Inverse.Columns == 1 && diffusion.Columns == 1
+            ? frame.Inverse * frame.Inverse * diffusion
+            : Expr.Outer(Expr.MatMul(Full(frame.Inverse), Full(diffusion)), Full(frame.Inverse)));
     }
 
     public Forces Forces { get; }
-
-    public Expr Feedback { get; }
 
     /// <summary>The whole residual. The particle must carry its score if there is diffusion.</summary>
     public Expr Whole => dynamics.Diffusion is null
@@ -36,37 +35,44 @@ internal sealed class Residual
 
     private Expr WithoutDiffusion { get; }
 
-    /// <summary>The square of the residual for one particle, with a weight for each coordinate.</summary>
-    public Expr Square(Expr weight) => Expr.Sum(weight * Whole * Whole);
+    /// <summary>(1 + <paramref name="share"/>·K)⁻¹ as a compact matrix: the weight of the KL bound where diffusion is strong, and 1 where there is none.</summary>
+    public Expr Metric(double share) => feedback.Columns == 1
+        ? 1 / (1 + share * feedback)
+        : Expr.Inverse(Expr.Identity(frame.Dimension) + share / 2 * (feedback + Expr.Transpose(feedback)));
+
+    /// <summary>The square of the residual for one particle. Here and below, the weight is a symmetric compact matrix.</summary>
+    public Expr Square(Expr weight) => Expr.Dot(Whole, CompactMatrix.Times(weight, Whole));
 
     /// <summary>
-    /// The paper's loss (7) for one particle, and its gradient with the target held fixed.
+    /// The paper's loss (7) for one particle that counts <paramref name="share"/> times, and its gradient with the target held fixed.
     /// Beyond <paramref name="robustFrom"/> the loss grows like the residual, not like its square.
     /// </summary>
-    public (Expr Loss, Expr[] Gradient) Direct(Expr weight, double robustFrom = double.PositiveInfinity)
+    public (Expr Loss, Expr[] Gradient) Direct(Expr weight, Expr share, double robustFrom = double.PositiveInfinity)
     {
         var softening = Expr.Sqrt(1 + Square(weight) * (1 / robustFrom));
-        return (2 * Square(weight) / (1 + softening), Gradient(weight * Whole / softening, 0));
+        return (2 * share * Square(weight) / (1 + softening), Gradient(CompactMatrix.Times(weight, Whole) / softening, 0, share));
     }
 
     /// <summary>
     /// The same loss up to a constant, with the score integrated by parts (Proposition 3.1): E[uᵀK·score] = −E[∇·(Kᵀu)].
     /// The weight must not depend on the position.
     /// </summary>
-    public (Expr Loss, Expr[] Gradient) ByParts(Expr weight, Expr? probe)
+    public (Expr Loss, Expr[] Gradient) ByParts(Expr weight, Expr share, Expr? probe)
     {
         // The divergence is taken in z, before z becomes a part of the particle, and with expectations held fixed.
-        var flux = frame.Shrink(frame.Clock.Pace * dynamics.DiffuseTransposed(frame.GlobalGradient(weight * flow.Trial)));
+        var flux = frame.Shrink(frame.Clock.Pace * dynamics.DiffuseTransposed(frame.GlobalGradient(CompactMatrix.Times(weight, flow.Trial))));
         var means = Graph.Order([flux]).Where(node => node.Op is Expectation).ToDictionary(node => node, Forces.Localise);
         flux = Graph.Substitute([flux], new(means) { [Variables.Position(frame.Dimension)] = frame.Position })[0];
         var divergence = Forces.Localise(probe is null ? Derivative.Div(flux, frame.Local) : Derivative.ProbedDiv(flux, frame.Local, probe));
-        return (Expr.Sum(weight * WithoutDiffusion * WithoutDiffusion) - 2 * divergence, Gradient(weight * WithoutDiffusion, divergence));
+        var force = CompactMatrix.Times(weight, WithoutDiffusion);
+        return (share * (Expr.Dot(force, WithoutDiffusion) - 2 * divergence), Gradient(force, divergence, share));
     }
 
-    /// <summary>The gradient of 2(trial·force − divergence) by the weights, for a fixed force.</summary>
-    private Expr[] Gradient(Expr force, Expr divergence)
+    /// <summary>The gradient of 2·share·(trial·force − divergence) by the weights, for a fixed force.</summary>
+    private Expr[] Gradient(Expr force, Expr divergence, Expr share)
     {
         var held = Expr.Fresh(frame.Dimension);
-        return Graph.Substitute(Derivative.Reverse(Expr.Dot(held, Forces.Localise(flow.Trial)) - divergence, flow.Weights, 2), new() { [held] = force });
+        var slopes = Derivative.Reverse(Expr.Dot(held, Forces.Localise(flow.Trial)) - divergence, flow.Weights, 2 * share);
+        return Graph.Substitute(slopes, new() { [held] = force });
     }
 }

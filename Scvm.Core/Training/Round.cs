@@ -33,19 +33,17 @@ internal sealed record Round(int Number, int Start, int End)
     /// <summary>The round after this one, or this one if the run is over.</summary>
     public Round Next(Plan plan, Verdict verdict, Verdict? previous, int substeps)
     {
-        var (options, settings, d) = (plan.Options, plan.Settings, plan.Problem.Dimension);
-        var objective = Number > 0 && Setbacks == 0 && d <= Tune.Get("scored", 1) && verdict.Error < MildResidual ? Objective.Score : Objective.Parts;
+        var (options, d) = (plan.Options, plan.Problem.Dimension);
+        var objective = Number > 0 && Setbacks == 0 && d == 1 && verdict.Error < MildResidual ? Objective.Score : Objective.Parts;
 
         // Estimated means and interactions leave noise in the residual of even an exact solution.
         double enough = options.TargetError ?? (Number == 0 && !plan.Dynamics.IsMeanField ? 1e-7 : 1e-5);
-        double stepWork = (double)Kernel.SizeOf(plan.Model.Flow.Weights) * settings.Batch * settings.Times * (4 * substeps + 8);
-        double usual = 5000 * Math.Clamp(Math.Pow(verdict.Typical / 1e-3, 0.25), 0.5, 4) * ((settings.Objective ?? objective) == Objective.Score ? 0.4 : 1);
         double length = verdict.Error <= enough ? 0
             : Number == 0 ? FirstSteps
             : options.TargetError is not null ? (Number < 3 || verdict.Typical < 0.8 * previous?.Typical ? Growth * (double)(End - Start) : 0)
             : Number > 1 ? 0
             : options.MaxSeconds is not null ? Limit
-            : Math.Max(FirstSteps, Math.Min(usual, MostMultiplyAdds / stepWork));
+            : UsualLength(plan, verdict, plan.Settings.Objective ?? objective, substeps);
         length = Math.Min(length, Limit - End);
         return length > (End - Start) / 2 ? this with { Number = Number + 1, Start = End, End = End + (int)length, Objective = objective } : this;
     }
@@ -60,6 +58,17 @@ internal sealed record Round(int Number, int Start, int End)
         double fraction = End > Start ? Math.Min(1, (double)(step - Start) / (End - Start)) : 1;
         double warmth = Math.Min(1, (step - Start + 1) / Math.Clamp((End - Start) / 20.0, 1, 200));
         return settings.LearningRate / Math.Pow(3, Setbacks)
-            * (settings.Recipe == Recipe.Paper ? Adam.CosineDecay(fraction, last: 0.01) : warmth * Math.Pow(Adam.CosineDecay(fraction, last: 0.002), Tune.Get("decaypow", 1)));
+            * (settings.Recipe == Recipe.Paper ? Adam.CosineDecay(fraction, last: 0.01) : warmth * Adam.CosineDecay(fraction, last: 0.002));
+    }
+
+    /// <summary>From 2,500 steps for a small residual to 20,000 for a large one; fewer where a step costs more, and within a bound on the work.</summary>
+    private static double UsualLength(Plan plan, Verdict verdict, Objective objective, int substeps)
+    {
+        var settings = plan.Settings;
+        bool isMap = settings.Method == Method.Tipf;
+        double steps = 5000 * Math.Clamp(Math.Pow(verdict.Typical / 1e-3, 0.25), 0.5, 4);
+        double cost = (isMap && plan.Problem.Dimension > 1 ? 3.5 : objective == Objective.Score ? 2.5 : 1) * Math.Max(1, settings.Batch / 512.0);
+        double work = (double)Kernel.SizeOf(plan.Model.Flow.Weights) * settings.Batch * settings.Times * (isMap ? 80 : 4 * substeps + 8);
+        return Math.Max(FirstSteps, Math.Min(steps / cost, MostMultiplyAdds / work));
     }
 }

@@ -25,20 +25,33 @@ internal sealed record Settings(
         int d = problem.Dimension;
         bool isPaper = options.Recipe == Recipe.Paper, isFree = problem.Domain.All(range => range == Boundary.Free);
         var method = options.Method ?? (dynamics.NeedsDensity && isFree && options is { Integrator: null, Substeps: null, Tolerance: null } ? Method.Tipf : Method.Node);
-        bool needsScore = method == Method.Tipf || dynamics.General is not null;
+        bool isMap = method == Method.Tipf, needsScore = dynamics.General is not null;
+        int times = Survey.IsDriven(dynamics) ? 24 : d <= 2 ? 10 : 8;
+
+        // From three to sixteen variables the gradient's noise limits accuracy, so a shallower network with a larger batch does better.
+        var (width, depth, batch, rate) = (isPaper, isMap, d) switch
+        {
+            (true, _, _) => (isMap ? 128 : 256, 3, 1000, 1e-3),
+            (_, true, _) => (Math.Clamp(8 * d, 16, 64), 2, 256, 1e-2),
+            _ when dynamics.Keyframes.Count > 0 => (64, 3, 256, 1e-2),
+            (_, _, 1) => (32, 3, 256, 1e-2),
+            (_, _, 2) => (32, 3, 512, 1.5e-2),
+            (_, _, <= 16) => (48, 2, needsScore ? 256 : 1024, 1.5e-2),
+            _ => (128, 3, 256, 1e-2),
+        };
         return new(
             options.Recipe ?? Recipe.Auto,
             method,
-            options.Objective ?? (needsScore ? Scvm.Objective.Score : isPaper ? Scvm.Objective.Parts : null),
-            options.Divergence ?? (isPaper || d <= 2 || dynamics.General is not null ? Divergence.Exact : Divergence.Probes),
+            options.Objective ?? (needsScore || (isPaper && isMap) ? Scvm.Objective.Score : isPaper ? Scvm.Objective.Parts : null),
+            options.Divergence ?? (isPaper || d <= 2 || needsScore ? Divergence.Exact : Divergence.Probes),
             options.Integrator ?? (options.Tolerance is not null || (isPaper && options.Substeps is null) ? Integrator.Adaptive : Integrator.Rk4),
             options.Tolerance ?? 1e-4,
-            options.Width ?? (isPaper ? (method == Method.Tipf ? 128 : 256) : method == Method.Tipf ? 32 : dynamics.Keyframes.Count > 0 ? 64 : d <= 2 ? 32 : d <= 16 ? 48 : 128),
-            options.Depth ?? (method == Method.Tipf && !isPaper ? 2 : 3),
-            options.LayerNorm ?? (isPaper && method != Method.Tipf),
-            options.Batch ?? (isPaper ? 1000 : d is > 1 and <= 16 && method == Method.Node ? 512 : 256),
-            options.Times ?? (isPaper ? 10 : Survey.IsDriven(dynamics) ? 24 : d <= 2 ? 10 : 8),
-            options.LearningRate ?? (isPaper ? 1e-3 : d == 1 || d > 16 || method == Method.Tipf ? 1e-2 : 1.5e-2),
+            options.Width ?? width,
+            options.Depth ?? depth,
+            options.LayerNorm ?? (isPaper && !isMap),
+            options.Batch ?? batch,
+            options.Times ?? (isPaper ? 10 : times),
+            options.LearningRate ?? rate,
             options.Precision ?? Precision.Bits32);
     }
 
@@ -50,7 +63,7 @@ internal sealed record Settings(
         Recipe = Recipe,
         Method = Method,
         Objective = Objective,
-        Divergence = Method == Method.Tipf ? null : Divergence,
+        Divergence = Divergence,
         Integrator = Method == Method.Tipf ? null : Integrator,
         Tolerance = Method == Method.Tipf ? null : Tracing.Tolerance,
         Width = Width,
