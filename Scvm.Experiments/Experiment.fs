@@ -166,3 +166,11 @@ module Experiment =
     /// Fits `Pipeline.solve` into about this much wall-clock time.
     let withMaxSeconds (seconds: float) (experiment: Experiment) : Experiment =
         withOption (nameof experiment.Options.MaxSeconds) seconds experiment
+
+    /// Sets the time step of sde, dfe, jko or jko-pd.
+    let withStep (step: float) (experiment: Experiment) : Experiment =
+        withOption (nameof experiment.Options.Step) step experiment
+
+    /// Sets the size of the cloud that sde, dfe, jko or jko-pd moves.
+    let withParticles (count: int) (experiment: Experiment) : Experiment =
+        withOption (nameof experiment.Options.Particles) count experiment

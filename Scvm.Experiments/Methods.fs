@@ -3,16 +3,26 @@ module internal Scvm.Experiments.Methods
 
 open System.Threading
 open Scvm
+open Scvm.Baselines
 
 /// Refuses options that are out of range or cannot solve the equation.
 let checkOptions (problem: Problem) (dynamics: Dynamics) (options: SolverOptions) : unit =
-    Settings.Resolve(problem, dynamics, options) |> ignore
+    if options.IsBaseline then
+        Admission.Check(problem, dynamics, options)
+    else
+        Settings.Resolve(problem, dynamics, options) |> ignore
 
 /// Refuses a start that the method cannot use, and otherwise says how it will be treated.
-let checkStart (problem: Problem) (dynamics: Dynamics) (_: SolverOptions) : string list =
-    List.ofSeq (Launch.Of(problem, dynamics).Notes)
+let checkStart (problem: Problem) (dynamics: Dynamics) (options: SolverOptions) : string list =
+    if options.IsBaseline && options.Method.Value <> Method.Adjoint then
+        List.ofSeq (problem.Initial.Restrict(problem.Domain).Notes)
+    else
+        List.ofSeq (Launch.Of(problem, dynamics).Notes)
 
 let start (problem: Problem) (options: SolverOptions) (seed: int64) (cancellation: CancellationToken) : TrainingState =
-    Solver.Init(problem, options, seed, cancellation)
+    if options.IsBaseline then
+        BaselineSolver.Init(problem, options, seed, cancellation)
+    else
+        Solver.Init(problem, options, seed, cancellation)
 
-let load (folder: string) : TrainingState = RunFolder.Load folder
+let load (folder: string) : TrainingState = BaselineSolver.Load folder

@@ -26,6 +26,8 @@ internal static class StoredOptions
         ["precision"] = options.Precision switch { Precision.Bits32 => "single", Precision.Bits64 => "double", _ => null },
         ["target_error"] = options.TargetError,
         ["max_seconds"] = options.MaxSeconds,
+        ["step"] = options.Step,
+        ["particles"] = options.Particles,
     }.Where(entry => entry.Value is not null));
 
     public static SolverOptions Read(JsonElement stored)
@@ -52,6 +54,8 @@ internal static class StoredOptions
             Precision = Given("precision") is { } precision ? (precision.ValueEquals("double") ? Precision.Bits64 : Precision.Bits32) : null,
             TargetError = Given("target_error")?.GetDouble(),
             MaxSeconds = Given("max_seconds")?.GetDouble(),
+            Step = Given("step")?.GetDouble(),
+            Particles = Given("particles")?.GetInt32(),
         };
     }
 

@@ -7,7 +7,10 @@ internal static class OptionCheck
 
     public static void Run(Problem problem, Dynamics dynamics, SolverOptions options)
     {
+        RequireOwnMethod(options);
         Ranges(options);
+        Refuse(options.Step is not null, "solver.step belongs to the methods sde, dfe, jko and jko-pd. Velocity matching has no time step.");
+        Refuse(options.Particles is not null, "solver.particles belongs to the methods sde, dfe, jko and jko-pd. Velocity matching takes a batch.");
         Refuse(
             (long)(options.Batch ?? 1000) * (options.Times ?? 24) * (options.Substeps ?? 1) * (2 * problem.Dimension + 1) > MostNumbersPerBatch,
             "solver.batch, solver.times and solver.substeps together ask for more than 1 GB per step. Lower one of them.");
@@ -33,6 +36,10 @@ internal static class OptionCheck
                 "divergence = \"probes\" would bias a velocity that uses the density or the score. Use divergence = \"exact\", or method = \"tipf\".");
         }
     }
+
+    public static void RequireOwnMethod(SolverOptions options) => Refuse(
+        options.IsBaseline,
+        $"method = \"{StoredOptions.Word(options.Method)}\" is in Scvm.Baselines. Use BaselineSolver.Init and BaselineSolver.Load, or the F# Pipeline.");
 
     /// <summary>The checks that hold for every method.</summary>
     public static void Ranges(SolverOptions options)

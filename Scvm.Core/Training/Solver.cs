@@ -49,5 +49,9 @@ public static class Solver
     }
 
     /// <summary>The state that <see cref="TrainingState.ToArchive"/> kept.</summary>
-    internal static TrainingState Restore(Problem problem, SolverOptions options, long seed, Archive archive) => MatchingArchive.Read(problem, options, seed, archive);
+    internal static TrainingState Restore(Problem problem, SolverOptions options, long seed, Archive archive)
+    {
+        OptionCheck.RequireOwnMethod(options);
+        return MatchingArchive.Read(problem, options, seed, archive);
+    }
 }

@@ -18,6 +18,21 @@ public enum Method
 
     /// <summary>Velocity matching with an invertible network for the flow map.</summary>
     Tipf,
+
+    /// <summary>For comparison, in Scvm.Baselines: Euler-Maruyama steps of the stochastic differential equation.</summary>
+    Sde,
+
+    /// <summary>For comparison, in Scvm.Baselines: forward Euler steps of particles, with a score network that is refitted at each.</summary>
+    Dfe,
+
+    /// <summary>For comparison, in Scvm.Baselines: NODE's network, trained with the full gradient of the self-consistency loss.</summary>
+    Adjoint,
+
+    /// <summary>For comparison, in Scvm.Baselines: JKO steps by input-convex networks.</summary>
+    Jko,
+
+    /// <summary>For comparison, in Scvm.Baselines: JKO steps in primal-dual form.</summary>
+    JkoPd,
 }
 
 /// <summary>How the score enters the loss.</summary>
@@ -103,4 +118,13 @@ public sealed record SolverOptions
 
     /// <summary>Fit the training into about this much wall-clock time. The result then depends on the machine's speed.</summary>
     public double? MaxSeconds { get; init; }
+
+    /// <summary>The longest time step of a method that steps through time. <see cref="Iterations"/> then counts the updates in each step.</summary>
+    public double? Step { get; init; }
+
+    /// <summary>The size of the cloud that a method which steps through time moves.</summary>
+    public int? Particles { get; init; }
+
+    /// <summary>Whether the method is one of those in Scvm.Baselines.</summary>
+    internal bool IsBaseline => Method is not (null or Scvm.Method.Node or Scvm.Method.Tipf);
 }

@@ -27,7 +27,9 @@ let read (scope: FormulaScope) (node: Node) : SolverOptions =
         LearningRate = number "learning_rate",
         Precision = given "precision" (Choice.among [ "single", Precision.Bits32; "double", Precision.Bits64 ]),
         TargetError = number "target_error",
-        MaxSeconds = number "max_seconds"
+        MaxSeconds = number "max_seconds",
+        Step = number "step",
+        Particles = whole "particles"
     )
 
 /// The entry that a refusal of the options names first, or else the whole table.
