@@ -15,6 +15,7 @@ let commands: Command list =
       Command.create "evaluate" "Measure a run's errors, against the exact solution if one is known." Measuring.evaluate
       Command.create "report" "Write a run's HTML report and pictures." Reporting.execute
       Command.create "distance" "Measure the distance between two files of points." Distance.execute
+      Command.create "compare" "Solve one experiment by several methods, and compare their errors." Compare.execute
       Command.create "check" "Check an experiment, and show how it would be solved." Authoring.check
       Command.create "list" "List the presets." Authoring.list
       Command.create "new" "Write a preset out as an experiment file to edit." Authoring.create ]

@@ -100,4 +100,4 @@ let internal writeWith
 /// Writes report.html, a page that works offline, and snapshots.png into a folder.
 /// An evaluation adds the errors over time.
 let write (folder: string) (solution: Solution) (evaluation: Evaluation option) : unit =
-    writeWith [] folder solution evaluation
+    writeWith (snd (CrossCheck.describe solution)) folder solution evaluation

@@ -36,7 +36,9 @@ let private attempt (terminal: Terminal) (what: string) (work: unit -> 'T) =
         None
 
 let private write (terminal: Terminal) (folder: string) (solution: Solution) (evaluation: Evaluation option) =
-    Report.write folder solution evaluation
+    let lines, sections = CrossCheck.describe solution
+    terminal.Print(Summary.labelled "Simulation" lines)
+    Report.writeWith sections folder solution evaluation
     terminal.Print(Summary.labelled "Report" [ page folder; snapshots folder ])
 
 /// Removes the report of a state that has been replaced.

@@ -1,0 +1,191 @@
+/// `scvm compare`.
+module internal Scvm.Cli.Compare
+
+open System
+open System.IO
+open Argu
+open Scvm
+open Scvm.Baselines
+open Scvm.Experiments
+open Scvm.Experiments.Reading
+open Scvm.Reports
+
+[<RequireQualifiedAccess>]
+type Argument =
+    | [<MainCommand; ExactlyOnce>] Experiment of ``FILE|PRESET``: string
+    | [<ExactlyOnce>] Methods of ``NAME,...``: string
+    | [<Unique>] Seeds of N: string
+    | Set of ``[METHOD:]KEY=VALUE``: string
+    | Time of T: string
+    | Metric of NAME: string
+    | [<Unique>] Threads of N: string
+    | [<Unique>] Out of DIR: string
+
+    interface IArgParserTemplate with
+        member this.Usage =
+            match this with
+            | Experiment _ -> Authoring.ExperimentHelp
+            | Methods _ -> "any of node, tipf, sde, dfe, adjoint, jko and jko-pd, with commas between."
+            | Seeds _ -> "run each method with the seeds 0 to N - 1; N is 1 by default."
+            | Set _ -> "change an entry for all methods, or a solver key for one, as in jko:solver.iterations=500."
+            | Time _ -> "a time at which to measure; repeat it for more. By default each quarter of the final time."
+            | Metric _ -> "sym_kl, sym_df, tv, w2, bures or energy; repeat it for more."
+            | Threads _ -> "how many threads to use; by default one per processor."
+            | Out _ -> "the folder for compare.csv and compare.html; runs/NAME-compare by default."
+
+let private word (method: Method) = StoredOptions.Word method
+let private known = [ for method in Enum.GetValues<Method>() -> word method, method ]
+
+/// The method that an override is for, if it names one, and the override itself.
+let private addressed (methods: Method list) (setting: string) =
+    match setting.Split('=').[0].IndexOf ':' with
+    | -1 -> None, setting
+    | colon when setting.Substring(colon + 1).StartsWith("solver.", StringComparison.Ordinal) ->
+        let compared = [ for method in methods -> word method, method ]
+        Some(Command.choice "The method in --set" compared (setting.Substring(0, colon))), setting.Substring(colon + 1)
+    | _ -> Command.refuse $"All methods solve the same problem, so '{setting}' may only change a key of the solver."
+
+/// The key of the table [solver] that an override changes, if any.
+let private solverKey (setting: string) =
+    match fst (Overrides.read setting) with
+    | [ table; key ] when Keys.same table "solver" -> List.tryFind (Keys.same key) Keys.solver
+    | _ -> None
+
+/// Each method takes those of the shared options that it uses, and then its own.
+let private experiments (source: string) (settings: string list) (methods: Method list) =
+    let overrides = List.map (addressed methods) settings
+    let given owner = overrides |> List.filter (fst >> (=) owner) |> List.map snd
+    let options, others = given None |> List.partition (solverKey >> Option.isSome)
+    let basis = Authoring.load others source
+
+    let shared =
+        [ for entry in StoredOptions.Write basis.Options -> $"solver.{entry.Key}={entry.Value.ToJsonString()}" ]
+        @ options
+
+    let suits setting method = solverKey setting |> Option.forall (fun key -> Admission.Uses(method, key))
+
+    for setting in shared do
+        if not (List.exists (suits setting) methods) then
+            Command.refuse $"{setting} has no meaning for any of these methods. Leave it out."
+
+    if List.exists (solverKey >> (=) (Some "method")) (List.map snd overrides) then
+        Command.refuse "--methods chooses the methods, so --set cannot change solver.method."
+
+    [ for method in methods do
+          let taken = shared |> List.filter (fun setting -> suits setting method)
+          let own = ("solver.method=" + word method) :: given (Some method)
+
+          { Authoring.load (others @ "solver={}" :: taken @ own) source with
+              Problem = basis.Problem } ]
+
+/// The exact solution if one is known, and otherwise an independent run.
+let private reference (terminal: Terminal) (first: Experiment) : string * Lazy<ISolution> =
+    let problem, dynamics = first.Problem, Dynamics.Of first.Problem
+
+    let solved (experiment: Experiment) =
+        lazy
+            (terminal.Tell "Computing the reference."
+             Pipeline.solve { experiment with Seed = -1L } :> ISolution)
+
+    match ExactSolution.Of problem with
+    | null when isNull (Admission.Obstacle(problem, dynamics, Method.Sde)) ->
+        let step = Defaults.Sde(problem, dynamics, SolverOptions()).Step.Value / 2.0
+
+        $"an independent sde run with step {step:G3}, since no exact solution is known",
+        solved { first with Options = SolverOptions(Method = Method.Sde, Step = step) }
+    | null -> $"an independent {word first.Options.Method.Value} run, which may itself be wrong", solved first
+    | exact -> "the exact solution", Lazy<ISolution>(value = exact)
+
+let private yardstick (terminal: Terminal) (arguments: ParseResults<Argument>) (first: Experiment) =
+    let problem, (name, solution) = first.Problem, reference terminal first
+
+    let times =
+        match arguments.GetResults Argument.Time with
+        | [] -> [ for quarter in 1..4 -> float quarter / 4.0 * problem.Time ]
+        | given -> [ for text in given -> Solution.Checked(Command.number "--time" text, problem.Time) ]
+
+    let metrics =
+        match arguments.GetResults Argument.Metric with
+        | [] -> [ Metric.BuresWasserstein; if solution.IsValueCreated then Metric.TotalVariation else Metric.Energy ]
+        | given -> List.map (Command.choice "--metric" Summary.metrics) given
+
+    lazy
+        { Name = name
+          Reference = solution.Value
+          Times = times |> List.distinct |> List.sort
+          Metrics = [ for metric in List.distinct metrics -> Summary.metricName metric, metric ] }
+
+let private aligned (heads: string list, rows: string list list) =
+    let widths = List.transpose (heads :: rows) |> List.map (List.map String.length >> List.max)
+
+    [ for row in heads :: rows ->
+          String.Join("  ", List.map2 (fun (cell: string) width -> cell.PadRight width) row widths).TrimEnd() ]
+
+let private writeCsv (path: string) (yardstick: Yardstick) (floors: float list option list) (outcomes: Outcome list) =
+    let rows =
+        [ for run in outcomes do
+              for (metric, _), values, floor in List.zip3 yardstick.Metrics run.Distances floors do
+                  for index, time in List.indexed yardstick.Times do
+                      let least = floor |> Option.map (List.item index >> box) |> Option.toObj
+                      let costs: obj[] = [| run.Method; run.Seed; run.Steps; run.Seconds; run.CpuSeconds |]
+                      Array.append costs [| metric; time; values[index]; least |] ]
+
+    let names = [| "method"; "seed"; "steps"; "seconds"; "cpu_seconds"; "metric"; "time"; "value"; "floor" |]
+    TableWriter.WriteCells(path, names, rows)
+
+let execute (terminal: Terminal) (arguments: ParseResults<Argument>) : unit =
+    let source = arguments.GetResult Argument.Experiment
+    let names = arguments.GetResult(Argument.Methods).Split(',', StringSplitOptions.TrimEntries)
+    let methods = names |> Seq.map (Command.choice "--methods" known) |> Seq.distinct |> List.ofSeq
+    let seeds = Command.whole "--seeds" 1L 1000L (arguments.GetResult(Argument.Seeds, "1"))
+    let name = Path.GetFileNameWithoutExtension source
+    let folder = arguments.GetResult(Argument.Out, Path.Combine("runs", name + "-compare"))
+
+    for text in Option.toList (arguments.TryGetResult Argument.Threads) do
+        Workers.Threads <- int (Command.whole "--threads" 1L 1024L text)
+
+    let planned = experiments source (arguments.GetResults Argument.Set) methods
+    List.iter (Experiment.check >> ignore) planned
+    let measure = yardstick terminal arguments planned.Head
+    Directory.CreateDirectory folder |> ignore
+    terminal.Print(Summary.problem planned.Head.Problem)
+    let yardstick = measure.Value
+
+    let attempt (experiment: Experiment) seed =
+        let run = $"{word experiment.Options.Method.Value} with seed {seed}"
+        terminal.Tell $"Running {run}."
+
+        try
+            let trial = Trial.run Threading.CancellationToken.None { experiment with Seed = seed }
+            Ok(Comparison.measure yardstick trial)
+        with :? NumericalException as failure ->
+            Error $"{run} failed, and is left out. {failure.Message}"
+
+    let results =
+        [ for experiment in planned do
+              for seed in 0L .. seeds - 1L -> attempt experiment seed ]
+
+    let outcomes = results |> List.choose Result.toOption
+
+    let failures =
+        results
+        |> List.choose (function
+            | Error text -> Some text
+            | Ok _ -> None)
+
+    let floors = Comparison.floors yardstick
+    let csv, page = Path.Combine(folder, "compare.csv"), Path.Combine(folder, "compare.html")
+
+    terminal.Print(
+        "" :: aligned (Comparison.table yardstick floors outcomes) @ "" :: Comparison.remarks yardstick outcomes
+    )
+
+    writeCsv csv yardstick floors outcomes
+
+    { Heading = "Failures"; Blocks = List.map Warning failures } :: Comparison.sections yardstick floors outcomes
+    |> Report.writePage page ("Comparison: " + defaultArg (Option.ofObj planned.Head.Problem.Title) name)
+
+    terminal.Print(Summary.labelled "Saved in" [ csv; page ])
+
+    if not failures.IsEmpty then
+        raise (NumericalException(String.concat "\n" failures))
