@@ -16,6 +16,7 @@ let private usage () =
     for name, purpose, _ in benchmarks do
         eprintfn $"    {name, -13}{purpose}"
 
+    eprintfn "    comparisons  The paper's comparisons with other methods. 'comparisons --help' gives its own options."
     eprintfn "\nThe effort is 1 by default. It scales the time spent measuring: 0.05 only shows that a benchmark works."
     2
 
@@ -36,6 +37,7 @@ let main arguments =
     | [| Ranks.ChildCommand; seconds |] ->
         Ranks.child (float seconds)
         0
+    | _ when Array.tryHead arguments = Some "comparisons" -> Comparisons.run (List.ofArray arguments[1..])
     | [| name |] -> run name "1"
     | [| name; "--effort"; effort |] -> run name effort
     | _ -> usage ()

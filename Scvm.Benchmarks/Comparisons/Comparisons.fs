@@ -1,0 +1,46 @@
+/// The paper's comparisons with other methods, as the tables of docs/comparisons.md.
+module internal Scvm.Benchmarks.Comparisons
+
+open System
+open Scvm
+
+let private studies =
+    [ "ou", Errors.ou
+      "mixture", Errors.mixture
+      "porous", Errors.porous
+      "trap", Errors.trap
+      "obstacles", Leakage.run
+      "dfe-steps", Errors.dfeSteps
+      "growth", Growth.run ]
+
+let private usage () =
+    eprintfn
+        "USAGE: dotnet run -c Release --project Scvm.Benchmarks -- comparisons [STUDY]... [--scale S] [--out DIR]\n"
+
+    eprintfn $"""The studies are {String.Join(", ", List.map fst studies)}; by default all run."""
+    eprintfn "The scale is 1 by default, and 250 gives the paper's settings."
+    eprintfn "Each finished run is kept in DIR, runs/comparisons by default, and is not repeated."
+    2
+
+let run (arguments: string list) : int =
+    let rec read (session: Session) (chosen: string list) (words: string list) =
+        match words with
+        | "--out" :: folder :: rest -> read { session with Folder = folder } chosen rest
+        | "--scale" :: text :: rest ->
+            match Double.TryParse text with
+            | true, scale when scale > 0.0 && scale <= 1e4 -> read { session with Scale = scale } chosen rest
+            | _ -> usage ()
+        | name :: rest when List.exists (fst >> (=) name) studies -> read session (name :: chosen) rest
+        | _ :: _ -> usage ()
+        | [] ->
+            // Waiting threads spin, which would count as CPU time.
+            Workers.Threads <- 1
+            printfn $"{Markdown.machine ()} One thread, scale {session.Scale}, seed 0."
+
+            for name, study in studies do
+                if chosen.IsEmpty || List.contains name chosen then
+                    study session
+
+            0
+
+    read { Scale = 1.0; Folder = IO.Path.Combine("runs", "comparisons") } [] arguments

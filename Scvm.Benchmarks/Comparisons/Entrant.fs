@@ -1,0 +1,63 @@
+namespace Scvm.Benchmarks
+
+open System
+open System.Threading
+open Scvm
+open Scvm.Experiments
+open Scvm.Reports
+
+/// How large a reproduction is, and where it keeps its figures.
+type internal Session = { Scale: float; Folder: string }
+
+/// A method under a recipe, as it enters a comparison.
+module internal Entrant =
+    /// The paper's recipe with smaller networks, batches and schedules. Its full settings are reached at a scale of 250.
+    let paper (session: Session) (method: Method) : SolverOptions =
+        let grown least most = Math.Clamp(int (float least * sqrt session.Scale), 4, most)
+        let longer least most = Math.Clamp(int (float least * session.Scale), 1, most)
+
+        let options width batch iterations (rate: float) =
+            SolverOptions(
+                Recipe = Recipe.Paper,
+                Method = method,
+                Width = Nullable(grown 32 width),
+                Batch = Nullable batch,
+                Iterations = Nullable iterations,
+                LearningRate = rate
+            )
+
+        // A short schedule needs a higher rate.
+        let rate = Math.Clamp(1e-2 / sqrt session.Scale, 1e-3, 1e-2)
+
+        match method with
+        | Method.Sde -> SolverOptions(Recipe = Recipe.Paper, Method = method)
+        | Method.Dfe -> options 256 (grown 512 5000) (longer 20 100) 1e-3
+        | Method.Jko
+        | Method.JkoPd -> options 128 (grown 128 1000) (longer 150 1000) 1e-3
+        | Method.Tipf -> options 128 (grown 64 1000) (longer 1000 100_000) (max 1e-3 (rate / 3.0))
+        | _ -> options 256 (grown 64 1000) (longer 1000 100_000) rate
+
+    let auto (method: Method) : SolverOptions = SolverOptions(Recipe = Recipe.Auto, Method = method)
+
+    let both (session: Session) (methods: Method list) : SolverOptions list =
+        List.map (paper session) methods @ List.map auto methods
+
+    let label (options: SolverOptions) : string list =
+        [ StoredOptions.Word options.Method.Value; StoredOptions.Word options.Recipe.Value ]
+
+    let figure (value: float) : string = Text.number 2 value
+
+    /// The heads of the columns that `row` starts with.
+    let heads: string list = [ "Method"; "Recipe"; "Steps"; "CPU s" ]
+
+    /// Solves an experiment, and gives its cost and the measures of its solution.
+    let row
+        (session: Session)
+        (study: string)
+        (measure: Solution -> float list)
+        (experiment: Experiment)
+        : string list =
+        label experiment.Options
+        @ Ledger.cells session.Folder $"{study}\n{experiment}" (fun () ->
+            let trial = Trial.run CancellationToken.None experiment
+            string trial.Solution.State.Step :: $"{trial.CpuSeconds:F1}" :: List.map figure (measure trial.Solution))
