@@ -24,7 +24,7 @@ internal sealed class AdjointEquation
         tracer = model.Flow.Forward(particle, settings.Tracing);
 
         var residual = new Residual(plan.Problem, dynamics, model, particle, settings.Precision);
-        var loss = residual.Square(settings.Recipe == Recipe.Paper ? 1 / Expr.Pow(model.Frame.Clock.Pace, 2) : 1 / (1 + Expr.Mean(residual.Feedback)));
+        var loss = residual.Square(settings.Recipe == Recipe.Paper ? 1 / Expr.Pow(model.Frame.Clock.Pace, 2) : residual.Metric(1));
         var (pair, rate) = (Expr.Fresh(2 * size), ((OdeFlow)model.Flow).Rate(particle, probe: null));
         var pulls = Derivative.Reverse(loss + Expr.Dot(pair.View(size, size), rate), [particle.Variable, .. model.Flow.Weights], -1);
         var results = Graph.Substitute([Expr.Stack(rate, pulls[0]), .. pulls[1..], -loss], new() { [particle.Variable] = pair.View(0, size) });
