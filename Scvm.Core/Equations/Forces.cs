@@ -25,12 +25,15 @@ internal sealed class Forces
     private readonly Dynamics dynamics;
     private readonly Observer observer;
     private readonly Dictionary<Expr, Expr> meanings;
+    private readonly (Expr Weight, Distribution Law)[] destinations;
     private readonly Expr means;
     private readonly Kernel? expectations, positions, pairs;
     private readonly int nesting, mostPartners;
 
-    public Forces(Dynamics dynamics, Observer observer, Precision precision, int mostPartners)
+    /// <summary>With <paramref name="transportAll"/>, keyframes by score pull by transport too.</summary>
+    public Forces(Dynamics dynamics, Observer observer, Precision precision, int mostPartners, bool transportAll = false)
     {
+        destinations = [.. dynamics.Keyframes.Where(key => transportAll || key.By == Interpolation.Transport).Select(key => (key.Weight, key.Law))];
         (this.dynamics, this.observer, this.mostPartners, int d) = (dynamics, observer, mostPartners, dynamics.Dimension);
         var wanted = Graph.Order([dynamics.Drift, dynamics.ItoDrift, dynamics.Diffusion ?? 0, dynamics.General ?? 0]).FindAll(node => node.Op is Expectation);
         means = Expr.Fresh(Math.Max(1, Kernel.SizeOf(wanted)));
@@ -44,7 +47,7 @@ internal sealed class Forces
             expectations = new(new() { PerGroup = PerGroup, PerPoint = [observer.Point], Outputs = [integrands] }, Precision.Bits64);
         }
 
-        bool hasExtra = dynamics.Interaction is not null || dynamics.Callbacks.Count > 0 || dynamics.Keyframes.Any(key => key.By == Interpolation.Transport);
+        bool hasExtra = dynamics.Interaction is not null || dynamics.Callbacks.Count > 0 || destinations.Length > 0;
         Extra = hasExtra ? Expr.Fresh(d) : Expr.Filled(0, d);
         PerPoint = hasExtra ? [observer.Point, Extra] : [observer.Point];
         if (hasExtra)
@@ -154,7 +157,7 @@ internal sealed class Forces
 
     private void AddTransport(double time, double[] cloud, Span<double> velocity, RandomKey key)
     {
-        foreach (var (weight, _, law, _) in dynamics.Keyframes.Where(keyframe => keyframe.By == Interpolation.Transport))
+        foreach (var (weight, law) in destinations)
         {
             if (weight.Evaluate((Variables.Time, [time])) is [> 0 and var share])
             {

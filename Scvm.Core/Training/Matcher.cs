@@ -21,7 +21,7 @@ internal sealed class Matcher
         launch = new(new() { PerPoint = [Variables.Position(d)], Outputs = [model.Launched(particle)] }, Precision.Bits64);
         tracer = model.Flow.Forward(particle, settings.Tracing);
 
-        var residual = new Residual(problem, dynamics, model, particle, settings.Precision);
+        var residual = new Residual(problem, dynamics, model, particle, settings.Precision, Easing.Strength(problem, dynamics, settings));
         Expr[] probes = byParts && settings.Divergence == Divergence.Probes ? [Expr.Fresh(d)] : [];
         (forces, probeSize) = (residual.Forces, Kernel.SizeOf(probes));
         starts = isPaper ? Starts.Independent : start.UniformCount == 1 && !forces.AreEstimated ? Starts.TailHeavy : Starts.Balanced;

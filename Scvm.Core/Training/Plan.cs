@@ -46,7 +46,8 @@ internal sealed class Plan
             : Survey.Of(problem, dynamics, launch, cancellation);
         settings = settings with { Precision = options.Precision ?? (frame.FitsSinglePrecision() ? Precision.Bits32 : Precision.Bits64) };
         var (flow, weights) = Architecture.Build(problem, dynamics, frame, settings, new RandomKey(seed).Split("weights"));
-        return (new(problem, settings.ToOptions(options), seed, new(launch.Law, frame, flow), [.. dynamics.Notes, .. launch.Notes], dynamics), weights);
+        string[] notes = [.. dynamics.Notes, .. launch.Notes, .. Easing.Notes(Easing.Strength(problem, dynamics, settings))];
+        return (new(problem, settings.ToOptions(options), seed, new(launch.Law, frame, flow), notes, dynamics), weights);
     }
 
     public Matcher MatcherFor(Round round) =>

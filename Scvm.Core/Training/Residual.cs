@@ -9,19 +9,23 @@ internal sealed class Residual
     private readonly Dynamics dynamics;
     private readonly Frame frame;
     private readonly Flow flow;
-    private readonly Expr feedback;
+    private readonly Expr pace, feedback;
 
-    public Residual(Problem problem, Dynamics dynamics, Model model, Particle particle, Precision precision)
+    /// <summary>
+    /// The residual of the equation; or, given a <paramref name="strength"/>, of the blend that goes from transport towards
+    /// its keyframes at 0 to the equation at 1.
+    /// </summary>
+    public Residual(Problem problem, Dynamics dynamics, Model model, Particle particle, Precision precision, double? strength = null)
     {
-        (this.dynamics, frame, flow) = (dynamics, model.Frame, model.Flow);
-        Forces = new(dynamics, model.Observe(particle, problem.Mass), precision, mostPartners: 1024);
-        var velocity = Forces.Localise(dynamics.Drift + (dynamics.General ?? 0)) + Forces.Extra;
-        WithoutDiffusion = Forces.Localise(flow.Velocity + frame.Shrink(frame.Motion)) - frame.Shrink(frame.Clock.Pace * velocity);
+        (this.dynamics, frame, flow, pace) = (dynamics, model.Frame, model.Flow, model.Frame.Clock.Pace * (strength ?? 1));
+        Forces = new(dynamics, model.Observe(particle, problem.Mass), precision, mostPartners: 1024, transportAll: strength is not null);
+        var velocity = pace * Forces.Localise(dynamics.Drift + (dynamics.General ?? 0)) + frame.Clock.Pace * (1 - strength ?? 1) * Forces.Extra;
+        WithoutDiffusion = Forces.Localise(flow.Velocity + frame.Shrink(frame.Motion)) - frame.Shrink(velocity);
 
         // K = pace·L⁻¹DL⁻ᵀ at the centre: how strongly an error in the density feeds back into the target.
         var diffusion = Forces.Localise((dynamics.Diffusion ?? 0).Substitute(Variables.Position(frame.Dimension), frame.Centre));
         Expr Full(Expr matrix) => CompactMatrix.Full(matrix, frame.Dimension);
-        feedback = frame.Clock.Pace * (frame.Inverse.Columns == 1 && diffusion.Columns == 1
+        feedback = pace * (frame.Inverse.Columns == 1 && diffusion.Columns == 1
             ? frame.Inverse * frame.Inverse * diffusion
             : Expr.Outer(Expr.MatMul(Full(frame.Inverse), Full(diffusion)), Full(frame.Inverse)));
     }
@@ -31,7 +35,7 @@ internal sealed class Residual
     /// <summary>The whole residual. The particle must carry its score if there is diffusion.</summary>
     public Expr Whole => dynamics.Diffusion is null
         ? WithoutDiffusion
-        : WithoutDiffusion + frame.Shrink(frame.Clock.Pace * Forces.Localise(dynamics.Diffuse(Variables.Score(frame.Dimension))));
+        : WithoutDiffusion + frame.Shrink(pace * Forces.Localise(dynamics.Diffuse(Variables.Score(frame.Dimension))));
 
     private Expr WithoutDiffusion { get; }
 
@@ -60,7 +64,7 @@ internal sealed class Residual
     public (Expr Loss, Expr[] Gradient) ByParts(Expr weight, Expr share, Expr? probe)
     {
         // The divergence is taken in z, before z becomes a part of the particle, and with expectations held fixed.
-        var flux = frame.Shrink(frame.Clock.Pace * dynamics.DiffuseTransposed(frame.GlobalGradient(CompactMatrix.Times(weight, flow.Trial))));
+        var flux = frame.Shrink(pace * dynamics.DiffuseTransposed(frame.GlobalGradient(CompactMatrix.Times(weight, flow.Trial))));
         var means = Graph.Order([flux]).Where(node => node.Op is Expectation).ToDictionary(node => node, Forces.Localise);
         flux = Graph.Substitute([flux], new(means) { [Variables.Position(frame.Dimension)] = frame.Position })[0];
         var divergence = Forces.Localise(probe is null ? Derivative.Div(flux, frame.Local) : Derivative.ProbedDiv(flux, frame.Local, probe));

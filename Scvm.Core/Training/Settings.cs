@@ -26,7 +26,7 @@ internal sealed record Settings(
         bool isPaper = options.Recipe == Recipe.Paper, isFree = problem.Domain.All(range => range == Boundary.Free);
         var method = options.Method ?? (dynamics.NeedsDensity && isFree && options is { Integrator: null, Substeps: null, Tolerance: null } ? Method.Tipf : Method.Node);
         bool isMap = method == Method.Tipf, needsScore = dynamics.General is not null;
-        int times = Survey.IsDriven(dynamics) ? 24 : d <= 2 ? 10 : 8;
+        int times = dynamics.Keyframes.Count > 0 ? Math.Clamp(4 * dynamics.Keyframes.Count, 12, 48) : Survey.IsDriven(dynamics) ? 24 : d <= 2 ? 10 : 8;
 
         // From three to sixteen variables the gradient's noise limits accuracy, so a shallower network with a larger batch does better.
         var (width, depth, batch, rate) = (isPaper, isMap, d) switch
