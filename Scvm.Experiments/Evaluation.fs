@@ -116,7 +116,8 @@ module internal Evaluation =
     let private measure (settings: EvaluationSettings) (solution: Solution) (reference, time: float, law: ILaw) =
         let hasDensity =
             match law with
-            | :? Distribution as known -> known.HasDensity
+            // A keyframe's thin tails make density ratios huge however good the match looks.
+            | :? Distribution as known -> known.HasDensity && reference <> Reference.Keyframe
             | _ -> true
 
         let onSamples = settings.Metrics |> List.filter (Metrics.NeedsDensity >> not)

@@ -29,7 +29,8 @@ internal sealed class AdjointEquation
         var pulls = Derivative.Reverse(loss + Expr.Dot(pair.View(size, size), rate), [particle.Variable, .. model.Flow.Weights], -1);
         var results = Graph.Substitute([Expr.Stack(rate, pulls[0]), .. pulls[1..], -loss], new() { [particle.Variable] = pair.View(0, size) });
         slopes = new(
-            new() { Shared = model.Flow.Weights, PerGroup = [Clock.Phase], PerPoint = [pair], Outputs = [results[0]], Sums = results[1..] }, settings.Precision);
+            new() { Shared = model.Flow.Weights, PerGroup = [Clock.Phase], PerPoint = [pair], Outputs = [results[0]], Sums = results[1..] },
+                settings.Precision);
     }
 
     /// <summary>The gradient by the weights, and after it the loss, for paths from these points.</summary>

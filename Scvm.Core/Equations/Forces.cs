@@ -37,7 +37,7 @@ internal sealed class Forces
         (this.dynamics, this.observer, this.mostPartners, int d) = (dynamics, observer, mostPartners, dynamics.Dimension);
         var wanted = Graph.Order([dynamics.Drift, dynamics.ItoDrift, dynamics.Diffusion ?? 0, dynamics.General ?? 0]).FindAll(node => node.Op is Expectation);
         means = Expr.Fresh(Math.Max(1, Kernel.SizeOf(wanted)));
-        meanings = new([.. observer.Meanings, .. Summand.EndToEnd(wanted).Select(part => KeyValuePair.Create(part.Value, means.View(part.Offset, part.Value.Rows, part.Value.Columns)))]);
+        meanings = new([.. observer.Meanings, .. Kernel.Parts(wanted, means)]);
         PerGroup = wanted.Count > 0 ? [observer.Group, means] : [observer.Group];
         if (wanted.Count > 0)
         {
@@ -132,7 +132,8 @@ internal sealed class Forces
             for (int i = 0, d = dynamics.Dimension; i < times.Length; i++)
             {
                 var drift = callback(times[i], x[(i * d)..((i + 1) * d)]);
-                Spans.AddScaled(extra.AsSpan(i * d, d), 1, drift.Length == d ? drift : throw new InputException($"The drift delegate gave {drift.Length} numbers, not {d}."));
+                drift = drift.Length == d ? drift : throw new InputException($"The drift delegate gave {drift.Length} numbers, not {d}.");
+                Spans.AddScaled(extra.AsSpan(i * d, d), 1, drift);
             }
         }
 

@@ -95,7 +95,8 @@ internal sealed class Kernel
         ArrayPool<double>.Shared.Return(hoisted);
     }
 
-    private static IEnumerable<KeyValuePair<Expr, Expr>> Parts(IEnumerable<Expr> variables, Expr whole) =>
+    /// <summary>Each variable with its part of a vector that holds them all end to end.</summary>
+    public static IEnumerable<KeyValuePair<Expr, Expr>> Parts(IEnumerable<Expr> variables, Expr whole) =>
         Summand.EndToEnd(variables).Select(part => KeyValuePair.Create(part.Value, whole.View(part.Offset, part.Value.Rows, part.Value.Columns)));
 
     private static double[] RowsOf(Groups groups) => groups.Rows.Length > 0 ? groups.Rows : new double[groups.Count];

@@ -14,12 +14,16 @@ internal sealed record MapFlow(IReadOnlyList<Expr> Weights, Expr Velocity, Expr 
         return new Direct(this, particle, moved.Substitute(Local, Map.Substitute(Local, particle.Position)), tracing.Precision);
     }
 
-    public override IRetracer Backward(Particle particle, Tracing tracing) =>
-        new Direct(this, particle, particle.Of(Origin, () => particle.Score, () => particle.LogDensity - LogShrinkage).Substitute(Local, particle.Position), tracing.Precision);
+    public override IRetracer Backward(Particle particle, Tracing tracing)
+    {
+        var moved = particle.Of(Origin, () => particle.Score, () => particle.LogDensity - LogShrinkage);
+        return new Direct(this, particle, moved.Substitute(Local, particle.Position), tracing.Precision);
+    }
 
     private sealed class Direct(MapFlow flow, Particle particle, Expr moved, Precision precision) : ITracer, IRetracer
     {
-        private readonly Kernel kernel = new(new() { Shared = flow.Weights, PerGroup = [Clock.Phase], PerPoint = [particle.Variable], Outputs = [moved] }, precision);
+        private readonly Kernel kernel =
+            new(new() { Shared = flow.Weights, PerGroup = [Clock.Phase], PerPoint = [particle.Variable], Outputs = [moved] }, precision);
 
         public void Trace(double[] weights, double[] starts, double[] phases, double[] paths, int substeps, Probes signs)
         {

@@ -11,7 +11,9 @@ internal sealed record Clock(double Start, double End, double Quick, double Slow
 {
     public static Expr Phase { get; } = Expr.Variable("phase");
 
-    public Expr Time => Quick == Slow ? Start + (End - Start) * Phase : Start + Slow * Expr.Softplus(Math.Log(Quick / (Slow - Quick)) + Span * Phase) + Slow * SpecialFunctions.Log1p(-Quick / Slow);
+    public Expr Time => Quick == Slow
+        ? Start + (End - Start) * Phase
+        : Start + Slow * Expr.Softplus(Math.Log(Quick / (Slow - Quick)) + Span * Phase) + Slow * SpecialFunctions.Log1p(-Quick / Slow);
 
     /// <summary>dt/dτ.</summary>
     public Expr Pace => Derivative.Diff(Time, Phase);
@@ -22,7 +24,10 @@ internal sealed record Clock(double Start, double End, double Quick, double Slow
 
     public double PhaseAt(double time) => Math.Clamp(Stretched(time) / Span, 0, 1);
 
-    public double TimeAt(double phase) => Start + Slow * SpecialFunctions.Log1p(Quick / Slow * SpecialFunctions.Expm1(Span * phase));
+    public double TimeAt(double phase) => Start + Slow * SpecialFunctions.Log1p(Quick / Slow * ExpMinusOne(Span * phase));
 
-    private double Stretched(double time) => SpecialFunctions.Log1p(SpecialFunctions.Expm1((time - Start) / Slow) * Slow / Quick);
+    // Math.NET's Expm1 keeps only eight digits for some small arguments.
+    private static double ExpMinusOne(double x) => 2 * Math.Exp(x / 2) * Math.Sinh(x / 2);
+
+    private double Stretched(double time) => SpecialFunctions.Log1p(ExpMinusOne((time - Start) / Slow) * Slow / Quick);
 }

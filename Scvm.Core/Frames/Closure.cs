@@ -52,13 +52,17 @@ internal sealed class Closure
         Slope(time, First, rate);
         var shape = Matrix<double>.Build.DenseOfRowMajor(d, d, First[(2 * d)..]);
         var change = Matrix<double>.Build.Dense(d, d, (i, j) => rate[(2 + i) * d + j] + rate[d + i] * shape[i, j]);
-        return Spans.AreFinite(rate) ? shape.Solve(change).RowNorms(2).Maximum() : throw new NumericalException("The velocity is not finite where the mass starts.");
+        return Spans.AreFinite(rate)
+            ? shape.Solve(change).RowNorms(2).Maximum()
+            : throw new NumericalException("The velocity is not finite where the mass starts.");
     }
 
-    public Frame Follow(Clock clock, CancellationToken cancellation)
+    /// <summary>The frame over a clock, with no step longer than one of <paramref name="resolution"/> equal parts of the time.</summary>
+    public Frame Follow(Clock clock, int resolution, bool isStiff, CancellationToken cancellation)
     {
-        double[] times = [.. Series.Nodes(d <= 16 ? 512 : 128).Select(clock.TimeAt)];
-        var path = new AdaptiveIntegrator(Tolerance) { Cancellation = cancellation }.Solve(Slope, times[0], First, times);
+        double[] times = [.. Series.Nodes(d <= 16 ? Math.Max(512, 2 * resolution) : 128).Select(clock.TimeAt)];
+        var integrator = new AdaptiveIntegrator(Tolerance) { Cancellation = cancellation, LongestStep = (clock.End - clock.Start) / resolution };
+        var path = isStiff ? StiffIntegrator.Solve(Slope, First, times, cancellation) : integrator.Solve(Slope, times[0], First, times);
         double[] smallest = [.. Enumerable.Range(0, d).Select(i => Math.Exp(path.Min(row => row[d + i])))];
         bool isDiagonal = path.All(row => row.Skip(2 * d).Select((value, k) => k % (d + 1) == 0 || Math.Abs(value) < Tolerance).All(fits => fits));
         return Frame.Of(

@@ -27,23 +27,80 @@ internal sealed record Launch(Distribution Law, double Time, IReadOnlyList<strin
         }
 
         var law = problem.Initial.Restrict(problem.Domain);
-        var diffusion = At(dynamics, dynamics.DiffusionMatrix, law.Mean);
-        double fastest = Enumerable.Range(0, problem.Dimension).Max(i => diffusion[i, i] / law.Covariance[i][i]);
-        double time = EdgeShare * Math.Min(problem.Time, 1 / fastest);
-        var blurred = fastest > 0 ? law.Blur([.. diffusion.Diagonal().Select(entry => 2 * entry * time)]) : law;
-        return ReferenceEquals(blurred, law) ? new(law, 0, law.Notes) : new(blurred, time, [.. law.Notes, FirstStep("a sharp edge", time)]);
+        var launch = ReferenceEquals(law.Blur([.. law.Mean.Select(_ => 1.0)]), law) ? new(law, 0, law.Notes) : FromBox(problem, dynamics, law);
+        RequireNoJump(problem, dynamics, launch.Law);
+        return launch;
+    }
+
+    /// <summary>A coefficient in which the point itself stands for the whole law in expectations.</summary>
+    public static Expr Pointwise(Expr coefficient)
+    {
+        while (Graph.Order([coefficient]).Find(node => node.Op is Expectation) is { } mean)
+        {
+            coefficient = coefficient.Substitute(mean, mean.Args[0]);
+        }
+
+        return coefficient;
+    }
+
+    private static Launch FromBox(Problem problem, Dynamics dynamics, Distribution box)
+    {
+        // A velocity that uses the score diffuses too, by minus its slope in the score.
+        var (x, score) = (Variables.Position(box.Dimension), Variables.Score(box.Dimension));
+        var spreading = (dynamics.DiffusionMatrix - Derivative.Jacobian(dynamics.General ?? 0 * score, score))
+            .Substitute(score, 0 * score).Substitute(Variables.Density, problem.Mass * Math.Exp(box.LogDensity([box.Mean])[0]));
+        var (diffusion, drift) = (At(dynamics, spreading, box.Mean).Diagonal().PointwiseMaximum(0), At(dynamics, dynamics.ItoDrift, box.Mean).Column(0));
+        var slopes = At(dynamics, Derivative.Jacobian(dynamics.ItoDrift, x), box.Mean).Diagonal();
+
+        // The step leaves the drift out, so it must be short for that too.
+        double fastest = box.Covariance.Select((row, i) => diffusion[i] / row[i] + Math.Abs(drift[i]) / Math.Sqrt(row[i]) + Math.Abs(slopes[i]))
+            .Where(double.IsFinite).Append(1 / problem.Time).Max();
+        double time = EdgeShare / fastest;
+        return diffusion.Maximum() > 0
+            ? new(box.Blur([.. 2 * time * diffusion]), time, [.. box.Notes, FirstStep("a sharp edge", time)])
+            : new(box, 0, box.Notes);
+    }
+
+    /// <summary>
+    /// A jump in the density drives a flux that the score does not show, so a flow would miss it and still have no residual.
+    /// Without jumps, E[scoreᵢ·(xᵢ − meanᵢ)] = −1.
+    /// </summary>
+    private static void RequireNoJump(Problem problem, Dynamics dynamics, Distribution law)
+    {
+        const int Count = 4096;
+        var (d, diffusion) = (law.Dimension, At(dynamics, dynamics.DiffusionMatrix, law.Mean));
+        int[] spread = [.. Enumerable.Range(0, d).Where(i => problem.Domain[i] == Boundary.Free && (dynamics.General is not null || diffusion[i, i] > 0))];
+        if (spread.Length == 0 || law is GaussianMixture)
+        {
+            return;
+        }
+
+        var (x, points) = (Variables.Position(d), new double[Count * d]);
+        law.Draw(points, new RandomKey(0));
+        var values = new CompiledFunction([x], 1 + law.ScoreAt(x) * (x - Expr.Vector(law.Mean))).EvaluateFlat(points);
+        foreach (int i in spread)
+        {
+            double[] terms = [.. values.Where((_, k) => k % d == i)];
+            if (terms.Average() > 0.05 + 6 * Math.Sqrt(terms.Average(term => term * term) / Count))
+            {
+                throw new InputException(
+                    $"initial: the density jumps along {problem.Names[i]}, and a flow cannot spread a jump under this equation. Smooth the edge.");
+            }
+        }
     }
 
     private static Launch FromPoint(Problem problem, Dynamics dynamics, double[] point)
     {
-        if (Enumerable.Range(0, point.Length).Where(i => problem.Domain[i].HasWall && problem.Domain[i].Fold(point[i]) != point[i]).ToList() is [int outside, ..])
+        if (Enumerable.Range(0, point.Length)
+            .Where(i => problem.Domain[i].HasWall && problem.Domain[i].Fold(point[i]) != point[i]).ToList() is [int outside, ..])
         {
             throw new InputException($"initial: the point lies outside the domain of {problem.Names[outside]}.");
         }
 
         if (dynamics.General is not null)
         {
-            throw new InputException("initial: a velocity that uses the density or the score cannot start from a point. Start from a narrow law, such as a Barenblatt profile.");
+            throw new InputException(
+                "initial: a velocity that uses the density or the score cannot start from a point. Start from a narrow law, such as a Barenblatt profile.");
         }
 
         var x = Variables.Position(point.Length);
@@ -70,22 +127,18 @@ internal sealed record Launch(Distribution Law, double Time, IReadOnlyList<strin
         }
         catch (InputException cause)
         {
-            throw new InputException("initial: the noise does not spread this point in every direction, so the solution has no density. Start from a narrow Gaussian.", cause);
+            throw new InputException(
+                "initial: the noise does not spread this point in every direction, so it gets no density. Start from a narrow Gaussian.", cause);
         }
     }
 
     private static string FirstStep(string what, double time) =>
-        FormattableString.Invariant($"A flow cannot spread {what}, so the start diffuses in closed form up to t = {time:G3}. Times between 0 and that are not resolved.");
+        FormattableString.Invariant(
+            $"A flow cannot spread {what}, so the start diffuses in closed form up to t = {time:G3}. Times between 0 and that are not resolved.");
 
-    /// <summary>A coefficient at one point, where that point also stands for the whole law in expectations.</summary>
     private static Matrix<double> At(Dynamics dynamics, Expr coefficient, double[] point, double time = 0)
     {
-        while (Graph.Order([coefficient]).Find(node => node.Op is Expectation) is { } mean)
-        {
-            coefficient = coefficient.Substitute(mean, mean.Args[0]);
-        }
-
-        var values = coefficient.Evaluate((Variables.Position(dynamics.Dimension), point), (Variables.Time, [time]));
+        var values = Pointwise(coefficient).Evaluate((Variables.Position(dynamics.Dimension), point), (Variables.Time, [time]));
         return Matrix<double>.Build.DenseOfRowMajor(coefficient.Rows, coefficient.Columns, values);
     }
 }

@@ -63,11 +63,12 @@ internal sealed class Scout
     private Frame Smoothed(Clock clock, List<(double[] Mean, double[][] Covariance)> path)
     {
         // A floor keeps the frame invertible where the cloud collapses to rounding error.
-        double[][] logDeviations = [.. path.Select(at => at.Covariance.Select((row, i) => Math.Log(Math.Max(row[i], 1e-24 * path[0].Covariance[i][i])) / 2).ToArray())];
+        double[][] logDeviations =
+            [.. path.Select(at => at.Covariance.Select((row, i) => Math.Log(Math.Max(row[i], 1e-24 * path[0].Covariance[i][i])) / 2).ToArray())];
         double noise = 3.0 / Math.Sqrt(count);
-        var shapes = domain.All(range => range == Boundary.Free) && d > 1
-            ? path.Select(at => Covariances.Root([.. at.Covariance.Select((row, i) => row.Select((value, j) => i == j ? value * 1.0001 + 1e-300 : value).ToArray())]).NormalizeRows(2)).ToList()
-            : [];
+        static double[][] Widened(double[][] covariance) =>
+            [.. covariance.Select((row, i) => row.Select((value, j) => i == j ? value * 1.0001 + 1e-300 : value).ToArray())];
+        var shapes = domain.All(range => range == Boundary.Free) ? path.ConvertAll(at => Covariances.Root(Widened(at.Covariance)).NormalizeRows(2)) : [];
 
         // Correlations are estimated with noise that the flow would have to undo, so only strong ones enter the frame.
         bool isCorrelated = shapes.Exists(shape => shape.Diagonal().Minimum() < 0.15);
@@ -80,7 +81,9 @@ internal sealed class Scout
             clock,
             Expr.Vector(path[0].Mean) + Expr.Exp(logSpread) * Series.Through(way, noise),
             logSpread,
-            isCorrelated ? Series.Through([.. shapes.Select(shape => shape.ToRowMajorArray())], noise * shapes.Min(shape => shape.Diagonal().Minimum())) : null);
+            isCorrelated
+                ? Series.Through([.. shapes.Select(shape => shape.ToRowMajorArray())], noise * shapes.Min(shape => shape.Diagonal().Minimum()))
+                : null);
     }
 
     private (double[] Drift, double[] Kick) MotionAt(double time, double[] points)
@@ -139,9 +142,10 @@ internal sealed class Scout
         {
             if (!(Math.Abs(cloud[k]) < limits[k % d]))
             {
+                string when = FormattableString.Invariant($"by t = {time:G3}");
                 throw new NumericalException(double.IsNaN(cloud[k])
-                    ? FormattableString.Invariant($"The drift or the noise is not a number where the mass has moved by t = {time:G3}. If a variable must stay in a range, give it a domain.")
-                    : FormattableString.Invariant($"The solution explodes: {problem.Names[k % d]} runs off to infinity before t = {time:G3}. Check the drift's sign and growth, or shorten the time."));
+                    ? $"The drift or the noise is not a number where the mass has moved {when}. If a variable must stay in a range, give it a domain."
+                    : $"The solution explodes: {problem.Names[k % d]} runs off to infinity {when}. Check the drift's sign and growth, or shorten the time.");
             }
         }
     }

@@ -3,8 +3,9 @@ namespace Scvm;
 /// <summary>Measures a problem's scales in time and space, and chooses the frame.</summary>
 internal static class Survey
 {
-    // Beyond this many relaxation times, following the closure with an explicit integrator takes too long.
-    private const double StiffestClosure = 2e4;
+    // Beyond this many relaxation times, following the closure takes an implicit integrator, whose cost grows as d⁶.
+    private const double StiffestExplicit = 5e3;
+    private const int LargestImplicit = 12;
 
     public static Frame Of(Problem problem, Dynamics dynamics, Launch launch, CancellationToken cancellation)
     {
@@ -21,14 +22,15 @@ internal static class Survey
         // A solution that is driven keeps changing, so late times need their share of the phase.
         double slow = IsDriven(dynamics) ? span / 8 : span;
         var clock = new Clock(launch.Time, problem.Time, Math.Clamp(0.5 / rate, 1e-12 * span, slow), slow);
-        if (scout is not null && !(IsAffine(problem, dynamics) && stiffness * span < StiffestClosure))
+        var (resolution, isStiff) = (Forcing.Resolution(dynamics, launch.Law, clock), stiffness * span > StiffestExplicit);
+        if (scout is not null && (!IsAffine(problem, dynamics) || (isStiff && problem.Dimension > LargestImplicit)))
         {
             return scout.Follow(clock, cancellation);
         }
 
         try
         {
-            return closure.Follow(clock, cancellation);
+            return closure.Follow(clock, resolution, isStiff, cancellation);
         }
         catch (NumericalException cause)
         {
@@ -36,7 +38,8 @@ internal static class Survey
         }
     }
 
-    public static bool IsDriven(Dynamics dynamics) => Parts(dynamics).Any(part => part.DependsOn(Variables.Time));
+    /// <summary>Whether the equation may depend on the time, as any delegate may.</summary>
+    public static bool IsDriven(Dynamics dynamics) => dynamics.Callbacks.Count > 0 || Parts(dynamics).Any(part => part.DependsOn(Variables.Time));
 
     /// <summary>Whether the equation maps Gaussians to Gaussians.</summary>
     public static bool IsAffine(Problem problem, Dynamics dynamics)
@@ -49,7 +52,8 @@ internal static class Survey
             && !Graph.Order([dynamics.Drift]).Exists(node => node.Op == Elementwise.Floor || (node.Op is Elementwise { IsRough: true } && Varies(node, x)));
     }
 
-    private static IEnumerable<Expr> Parts(Dynamics dynamics) => new[] { dynamics.Drift, dynamics.Diffusion, dynamics.General, dynamics.Interaction }.OfType<Expr>();
+    private static IEnumerable<Expr> Parts(Dynamics dynamics) =>
+        new[] { dynamics.Drift, dynamics.Diffusion, dynamics.General, dynamics.Interaction }.OfType<Expr>();
 
     /// <summary>E[scoreᵀ D score] per variable: how fast diffusion wears down the start's finest features.</summary>
     private static double SmoothingRate(Dynamics dynamics, Launch launch)

@@ -21,6 +21,9 @@ internal sealed record AdaptiveIntegrator(double Tolerance)
     /// <summary>The state is cut into blocks of this many entries, such as points, and the worst block sets the step. By default it is one block.</summary>
     public int Block { get; init; } = int.MaxValue;
 
+    /// <summary>A bound on the step, for a field whose short features the error estimate could step over.</summary>
+    public double LongestStep { get; init; } = double.PositiveInfinity;
+
     public int MostSteps { get; init; } = 100_000;
 
     public CancellationToken Cancellation { get; init; }
@@ -46,6 +49,7 @@ internal sealed record AdaptiveIntegrator(double Tolerance)
         for (int attempt = 0; results.Count < times.Count; attempt++)
         {
             Cancellation.ThrowIfCancellationRequested();
+            step = Math.Clamp(step, -LongestStep, LongestStep);
             bool isLast = Math.Abs(step) * 1.01 >= Math.Abs(end - time);
             step = isLast ? end - time : step;
             if (attempt == MostSteps || (!isLast && Math.Abs(step) < 1e-13 * Math.Abs(end - from)))

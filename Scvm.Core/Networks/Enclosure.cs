@@ -22,7 +22,9 @@ internal sealed class Enclosure
         {
             Expr z = frame.Local[i], turn = frame.Spread[i] * (2 * Math.PI / range.Length);
             Expr Distance(double wall, int side) => side * ((frame.Centre[i] - wall) / frame.Spread[i] + z);
-            Expr[] walls = range.HasWall ? [.. new[] { (range.Min, 1), (range.Max, -1) }.Where(end => double.IsFinite(end.Item1)).Select(end => Distance(end.Item1, end.Item2))] : [];
+            Expr[] walls = range.HasWall
+                ? [.. new[] { (range.Min, 1), (range.Max, -1) }.Where(end => double.IsFinite(end.Item1)).Select(end => Distance(end.Item1, end.Item2))]
+                : [];
             positions.Add(range.IsPeriodic ? Expr.Sin(turn * z) / turn : z);
             fades.Add(walls.Aggregate(Expr.Constant(1), (product, distance) => product * Expr.Tanh(distance * 2)));
             extras.AddRange(range.IsPeriodic ? [Expr.Cos(turn * z), Expr.Sin(2 * turn * z) / 2] : walls.Select(distance => Expr.Tanh(distance * 4)));

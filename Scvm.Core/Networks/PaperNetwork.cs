@@ -12,7 +12,9 @@ internal static class PaperNetwork
         return Expr.Silu(weights.Dense(Expr.Silu(weights.Dense(Expr.Stack(Expr.Sin(angles), Expr.Cos(angles)), EmbeddingSize)), EmbeddingSize));
     }
 
-    /// <summary>A field in the time and x, which starts at zero. <paramref name="features"/> is x, with anything else that the first layer should see.</summary>
+    /// <summary>
+    /// A field in the time and x, which starts at zero. <paramref name="features"/> is x, with anything else that the first layer should see.
+    /// </summary>
     public static Expr Field(Parameters weights, Expr time, Expr x, Expr features, Settings settings)
     {
         var (embedding, hidden, d) = (Embedding(weights, time), features, x.Size);
@@ -23,6 +25,7 @@ internal static class PaperNetwork
             hidden = Expr.Silu(settings.LayerNorm ? weights.Normalise(hidden) : hidden);
         }
 
-        return weights.Linear(hidden, d, gain: 0) + Expr.MatMul(weights.Dense(embedding, d * d, gain: 0).Reshape(d, d), x) + weights.Dense(embedding, d, gain: 0);
+        return weights.Linear(hidden, d, gain: 0)
+            + Expr.MatMul(weights.Dense(embedding, d * d, gain: 0).Reshape(d, d), x) + weights.Dense(embedding, d, gain: 0);
     }
 }

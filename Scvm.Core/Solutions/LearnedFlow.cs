@@ -14,6 +14,8 @@ internal sealed class LearnedFlow(Problem problem, Model model, double[] weights
     private readonly Frame frame = model.Frame;
     private readonly int d = problem.Dimension;
 
+    private Distribution Start => model.Start;
+
     private Expr X => Variables.Position(d);
 
     public ILaw At(double time) => time == 0 && frame.Clock.Start > 0 ? problem.Initial.Restrict(domain) : new Law(this, PhaseAt(time));
@@ -43,18 +45,20 @@ internal sealed class LearnedFlow(Problem problem, Model model, double[] weights
 
         var chunks = Enumerable.Range(0, (count + ChunkSize - 1) / ChunkSize)
             .Select(i => Positions(model.Start.SampleFlat((long)i * ChunkSize, Math.Min(ChunkSize, count - i * ChunkSize), key), phases)).ToList();
-        return [.. times.Select((time, k) => time == 0 && problem.Initial.Atom is not null
-            ? problem.Initial.Sample(count, key)
-            : [.. chunks.SelectMany(chunk => Points.Rows(Finite("position", chunk[k]), d))])];
+        return [.. times.Select((time, k) => time == 0 && frame.Clock.Start > 0
+            ? At(0).Sample(count, key)
+            : [.. chunks.SelectMany(chunk => Points.Rows(chunk[k], d))])];
     }
 
     private static double[] Finite(string what, double[] values) =>
-        Spans.AreFinite(values) ? values : throw new NumericalException($"The {what} is not finite at one of the points: it lies too far from the solution's mass.");
+        Spans.AreFinite(values)
+            ? values
+            : throw new NumericalException($"The {what} is not finite at one of the points: it lies too far from the solution's mass.");
 
     private double PhaseAt(double time) => Solution.Checked(time, problem.Time) >= frame.Clock.Start
         ? frame.Clock.PhaseAt(time)
         : throw new InputException(FormattableString.Invariant(
-            $"The time {time} lies within the closed-form first step, which ends at {frame.Clock.Start:R}. Ask for a later time, or solve again with a shorter final time."));
+            $"The time {time} lies within the closed-form first step, which ends at {frame.Clock.Start:R}. Ask for a later time, or solve a shorter span."));
 
     private double RequireMap(double time) => frame.Clock.Start == 0
         ? time
@@ -82,7 +86,8 @@ internal sealed class LearnedFlow(Problem problem, Model model, double[] weights
             var ends = Apply("end", X, () => Expr.Stack(model.Local, frame.LogVolume), phase, [.. chunk.SelectMany(i => points[i])]);
             var starts = Backward(particle).Retrace(weights, ends, phase);
             var origins = Folded(Apply(particle, particle.Variable, () => frame.Position.Substitute(frame.Local, particle.Position), 0, starts));
-            var (first, change) = (StartingLogDensity(origins), Finite("density", Apply("change", particle.Variable, () => frame.LogVolume - particle.LogDensity, 0, starts)));
+            var first = StartingLogDensity(origins);
+            var change = Finite("density", Apply("change", particle.Variable, () => frame.LogVolume - particle.LogDensity, 0, starts));
             for (int k = 0; k < chunk.Length; k++)
             {
                 result[chunk[k]] = first[k] + change[k];
@@ -95,10 +100,11 @@ internal sealed class LearnedFlow(Problem problem, Model model, double[] weights
     private double[] StartingLogDensity(double[] points) => model.Start.LogDensity(Points.Rows(points, d));
 
     private double[] Origins(double phase, double[] points) =>
-        Folded(Apply("position", frame.Local, () => frame.Position, 0, Backward(new(d)).Retrace(weights, Apply("local", X, () => model.Local, phase, points), phase)));
+        Global(0, Backward(new(d)).Retrace(weights, Apply("local", X, () => model.Local, phase, points), phase));
 
-    private double[][] Positions(double[] starts, double[] phases) =>
-        [.. Follow(new(d), starts, phases).Chunk(starts.Length).Zip(phases, (z, phase) => Folded(Apply("position", frame.Local, () => frame.Position, phase, z)))];
+    private double[][] Positions(double[] starts, double[] phases) => [.. phases.Zip(Follow(new(d), starts, phases).Chunk(starts.Length), Global)];
+
+    private double[] Global(double phase, double[] z) => Finite("position", Folded(Apply("position", frame.Local, () => frame.Position, phase, z)));
 
     private double[] Follow(Particle particle, double[] starts, double[] phases)
     {
@@ -127,7 +133,8 @@ internal sealed class LearnedFlow(Problem problem, Model model, double[] weights
         var (kernel, size) = Compiled(name, () =>
         {
             var result = output();
-            return Tuple.Create(new Kernel(new() { Shared = model.Flow.Weights, PerGroup = [Clock.Phase], PerPoint = [input], Outputs = [result] }, Precision.Bits64), result.Size);
+            var signature = new Signature { Shared = model.Flow.Weights, PerGroup = [Clock.Phase], PerPoint = [input], Outputs = [result] };
+            return Tuple.Create(new Kernel(signature, Precision.Bits64), result.Size);
         });
         var results = new double[values.Length / input.Size * size];
         kernel.Run(weights, Groups.One(values.Length / input.Size, phase), [values], [results]);
@@ -142,10 +149,11 @@ internal sealed class LearnedFlow(Problem problem, Model model, double[] weights
         public int Dimension => flow.d;
 
         public double[][] Sample(int count, RandomKey key) =>
-            [.. flow.Start.Sample(count, key).Chunk(ChunkSize).SelectMany(chunk => Points.Rows(Finite("position", flow.Positions(Points.Flatten(chunk, flow.d), [phase])[0]), flow.d))];
+        [
+            .. flow.Start.Sample(count, key).Chunk(ChunkSize)
+                .SelectMany(chunk => Points.Rows(flow.Positions(Points.Flatten(chunk, flow.d), [phase])[0], flow.d)),
+        ];
 
         public double[] LogDensity(double[][] points) => flow.LogDensity(phase, points);
     }
-
-    private Distribution Start => model.Start;
 }

@@ -32,7 +32,9 @@ public sealed record Verdict
 
     /// <summary>Advice if even <see cref="Typical"/> is large; otherwise null.</summary>
     public string? Warning => Typical <= LargestGoodError ? null
-        : (IsBound ? "The bound is too large to vouch for this solution, though the true error may be far smaller. " : "The residual is large, so this solution may be inaccurate. ")
+        : (IsBound
+            ? "The bound is too large to vouch for this solution, though the true error may be far smaller. "
+            : "The residual is large, so this solution may be inaccurate. ")
         + "Train longer (solver.max_seconds or solver.iterations), or raise solver.width, solver.batch or solver.times, and see whether the results change.";
 
     /// <summary>The error up to each of a list of times.</summary>
@@ -48,7 +50,8 @@ public sealed record Verdict
 
     /// <summary>The verdict as one sentence.</summary>
     public override string ToString() =>
-        FormattableString.Invariant($"{(IsBound ? "KL divergence from the true solution at most" : "residual")} {Error:0.0e0} (standard error {StandardError:0e0})")
+        FormattableString.Invariant(
+            $"{(IsBound ? "KL divergence from the true solution at most" : "residual")} {Error:0.0e0} (standard error {StandardError:0e0})")
         + (IsBound ? " at every time" : ": an indicator, since no bound applies to this equation")
         + (Error > LargestGoodError && Error > 2 * Typical
             ? FormattableString.Invariant($"; a few paths make most of it, and without the worst 5% the figure is {Typical:0.0e0}")

@@ -72,7 +72,8 @@ internal static class MatchingArchive
         .. verdict.Growth.SelectMany(at => new[] { at.Time, at.Error }),
     ];
 
-    private static Verdict? VerdictOf(double[] numbers) => numbers is [var error, var standardError, var isBound, var selfConsistency, var typical, .. var growth]
+    private static Verdict? VerdictOf(double[] numbers) =>
+        numbers is [var error, var standardError, var isBound, var selfConsistency, var typical, .. var growth]
         ? new(error, standardError, isBound == 1, selfConsistency, typical) { Growth = [.. growth.Chunk(2).Select(at => (at[0], at[^1]))] }
         : null;
 }

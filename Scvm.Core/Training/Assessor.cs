@@ -3,7 +3,6 @@ namespace Scvm;
 /// <summary>Measures a flow's residual on fresh paths, with the exact score and an accurate integrator.</summary>
 internal sealed class Assessor
 {
-    private const int Phases = 48;
     private readonly Model model;
     private readonly Particle particle;
     private readonly CompiledFunction launch;
@@ -11,12 +10,13 @@ internal sealed class Assessor
     private readonly Forces forces;
     private readonly Kernel measure;
     private readonly bool mayBound;
-    private readonly int count;
+    private readonly int count, phaseCount;
 
     public Assessor(Problem problem, Dynamics dynamics, Model model, Precision precision)
     {
         var (d, frame) = (problem.Dimension, model.Frame);
-        (this.model, count) = (model, d <= 16 ? 1024 : 256);
+        (this.model, phaseCount) = (model, Forcing.Resolution(dynamics, model.Start, frame.Clock));
+        count = Math.Max(64, (d <= 16 ? 1024 : 256) * 96 / Math.Max(96, phaseCount));
         particle = new(d, HasScore: (dynamics.Diffusion ?? dynamics.General) is not null, HasDensity: dynamics.NeedsDensity);
         launch = new([Variables.Position(d)], model.Launched(particle));
         tracer = model.Flow.Forward(particle, new(precision, Divergence.Exact, 1e-4));
@@ -37,15 +37,15 @@ internal sealed class Assessor
 
     public Verdict Assess(double[] weights, RandomKey key)
     {
-        double[] points = new double[count * particle.Dimension], phases = [.. Enumerable.Range(0, Phases).Select(i => (i + 0.5) / Phases)];
-        double[] paths = new double[Phases * count * particle.Size], values = new double[Phases * count * 3];
+        double[] points = new double[count * particle.Dimension], phases = [.. Enumerable.Range(0, phaseCount).Select(i => (i + 0.5) / phaseCount)];
+        double[] paths = new double[phaseCount * count * particle.Size], values = new double[phaseCount * count * 3];
         model.Start.Draw(points, key.Split("points"));
         tracer.Trace(weights, launch.EvaluateFlat(points), phases, paths, 1, default);
-        var (groups, inputs) = forces.Estimate(new(Phases, count, phases), paths, key.Split("forces"));
+        var (groups, inputs) = forces.Estimate(new(phaseCount, count, phases), paths, key.Split("forces"));
         measure.Run(weights, groups, inputs, [values]);
 
-        double At(int phase, int path, int which) => values[(phase * count + path) * 3 + which] / Phases;
-        double[] PerPath(int which) => [.. Enumerable.Range(0, count).Select(path => Enumerable.Range(0, Phases).Sum(phase => At(phase, path, which)))];
+        double At(int phase, int path, int which) => values[(phase * count + path) * 3 + which] / phaseCount;
+        double[] PerPath(int which) => [.. Enumerable.Range(0, count).Select(path => Enumerable.Range(0, phaseCount).Sum(phase => At(phase, path, which)))];
         bool isBound = mayBound && Spans.AreFinite(PerPath(0));
         double[] errors = PerPath(isBound ? 0 : 1);
         double error = errors.Average(), total = 0;
@@ -54,12 +54,13 @@ internal sealed class Assessor
             throw new NumericalException("The learned velocity, or the equation's, is not finite along the learned paths.");
         }
 
-        return new(error, Math.Sqrt(errors.Average(value => Math.Pow(value - error, 2)) / count), isBound, PerPath(2).Average(), errors.Order().Take(count - count / 20).Average())
+        double standardError = Math.Sqrt(errors.Average(value => Math.Pow(value - error, 2)) / count);
+        return new(error, standardError, isBound, PerPath(2).Average(), typical: errors.Order().Take(count - count / 20).Average())
         {
             Growth =
             [
-                .. Enumerable.Range(0, Phases).Select(phase => (
-                    model.Frame.Clock.TimeAt((phase + 1.0) / Phases),
+                .. Enumerable.Range(0, phaseCount).Select(phase => (
+                    model.Frame.Clock.TimeAt((phase + 1.0) / phaseCount),
                     total += Enumerable.Range(0, count).Average(path => At(phase, path, isBound ? 0 : 1)))),
             ],
         };
@@ -73,9 +74,11 @@ internal sealed class Assessor
             return false;
         }
 
-        var values = dynamics.DiffusionMatrix.Evaluate((Variables.Position(dynamics.Dimension), model.Start.Mean), (Variables.Time, [model.Frame.Clock.TimeAt(0.5)]));
+        var values =
+            dynamics.DiffusionMatrix.Evaluate((Variables.Position(dynamics.Dimension), model.Start.Mean), (Variables.Time, [model.Frame.Clock.TimeAt(0.5)]));
         int d = dynamics.Dimension;
-        double[] scaled = [.. values.Select((value, k) => (value + values[k % d * d + k / d]) / 2 / Math.Sqrt(values[k / d * (d + 1)] * values[k % d * (d + 1)]))];
+        double[] scaled =
+            [.. values.Select((value, k) => (value + values[k % d * d + k / d]) / 2 / Math.Sqrt(values[k / d * (d + 1)] * values[k % d * (d + 1)]))];
         return Spans.AreFinite(scaled) && GaussJordan.Invert(scaled, d).Inverse.All(entry => Math.Abs(entry) < 1e8);
     }
 }

@@ -8,7 +8,7 @@ namespace Scvm;
 internal static class Easing
 {
     // In relaxations per gap between keyframes: the fastest pull that is trained as it stands, and what a faster one is slowed to.
-    private const double FastestPull = 50, EasedPull = 8;
+    private const double FastestPull = 50, EasedPull = 4;
     private const int Draws = 1024;
 
     /// <summary>The fraction of the equation's rate to train with, or null to train it as it stands.</summary>

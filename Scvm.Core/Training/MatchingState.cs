@@ -72,8 +72,11 @@ internal sealed class MatchingState(Plan plan, Progress progress) : TrainingStat
 
     internal override TrainingState Within(int steps)
     {
-        int limit = (int)Math.Min(int.MaxValue, (long)Step + steps);
-        return new MatchingState(plan, progress with { Round = progress.Round with { End = Math.Min(PlannedSteps, limit), Limit = limit } });
+        // At least one step remains, so that the round ends with its verdict. A round that is to fill the time may also grow again.
+        int limit = (int)Math.Min(int.MaxValue, (long)Step + Math.Max(1, steps));
+        bool fillsTime = progress.Round.Number > 1 && Options.TargetError is null;
+        return new MatchingState(
+            plan, progress with { Round = progress.Round with { End = fillsTime ? limit : Math.Min(PlannedSteps, limit), Limit = limit } });
     }
 
     internal override Archive ToArchive() => MatchingArchive.Write(plan, progress);
@@ -125,7 +128,8 @@ internal sealed class MatchingState(Plan plan, Progress progress) : TrainingStat
         plan.Optimiser.Update(weights, current.Memory, gradient, step, current.Round.Rate(plan.Settings, current.Step));
         current = current.After(gradient[weights.Length]);
         ArrayPool<double>.Shared.Return(gradient);
-        if (step % StepCheckEvery == 0 && plan is { Options.Substeps: null, Settings: { Method: Method.Node, Integrator: Integrator.Rk4 } })
+        if (step % (step < 2 * StepCheckEvery ? StepCheckEvery / 5 : StepCheckEvery) == 0
+            && plan is { Options.Substeps: null, Settings: { Method: Method.Node, Integrator: Integrator.Rk4 } })
         {
             // Errors fall as the fourth power of the step, so one step fewer is safe only well below the limit.
             double excess = paths.Source.StepError(weights, current.Substeps, key.Split("step check")) / StepTolerance;

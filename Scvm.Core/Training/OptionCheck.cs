@@ -14,7 +14,8 @@ internal static class OptionCheck
         Refuse(
             (long)(options.Batch ?? 1000) * (options.Times ?? 24) * (options.Substeps ?? 1) * (2 * problem.Dimension + 1) > MostNumbersPerBatch,
             "solver.batch, solver.times and solver.substeps together ask for more than 1 GB per step. Lower one of them.");
-        Refuse(options is { Integrator: Integrator.Adaptive, Substeps: not null }, "solver.substeps belongs to integrator = \"rk4\"; the adaptive one takes a tolerance.");
+        Refuse(options is { Integrator: Integrator.Adaptive, Substeps: not null },
+            "solver.substeps belongs to integrator = \"rk4\"; the adaptive one takes a tolerance.");
         Refuse(
             options.Tolerance is not null && (options.Integrator == Integrator.Rk4 || options.Substeps is not null),
             "solver.tolerance belongs to integrator = \"adaptive\"; \"rk4\" takes substeps.");
@@ -27,7 +28,8 @@ internal static class OptionCheck
         if (options.Method == Method.Tipf)
         {
             Refuse(problem.Domain.Any(range => range != Boundary.Free), "method = \"tipf\" cannot hold walls or periodic variables. Use method = \"node\".");
-            Refuse(options is not { Integrator: null, Substeps: null, Tolerance: null }, "method = \"tipf\" integrates nothing, so it takes no integrator, substeps or tolerance.");
+            Refuse(options is not { Integrator: null, Substeps: null, Tolerance: null },
+                "method = \"tipf\" integrates nothing, so it takes no integrator, substeps or tolerance.");
         }
         else
         {

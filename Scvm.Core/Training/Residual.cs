@@ -39,7 +39,9 @@ internal sealed class Residual
 
     private Expr WithoutDiffusion { get; }
 
-    /// <summary>(1 + <paramref name="share"/>·K)⁻¹ as a compact matrix: the weight of the KL bound where diffusion is strong, and 1 where there is none.</summary>
+    /// <summary>
+    /// (1 + <paramref name="share"/>·K)⁻¹ as a compact matrix: the weight of the KL bound where diffusion is strong, and 1 where there is none.
+    /// </summary>
     public Expr Metric(double share) => feedback.Columns == 1
         ? 1 / (1 + share * feedback)
         : Expr.Inverse(Expr.Identity(frame.Dimension) + share / 2 * (feedback + Expr.Transpose(feedback)));

@@ -49,8 +49,13 @@ internal sealed record Round(int Number, int Start, int End)
     }
 
     /// <summary>This round once more from <paramref name="step"/> on, more cautiously.</summary>
-    public Round Again(int step) =>
-        this with { Start = step, End = (int)Math.Clamp((long)step + End - Start, step, Math.Max(step, Limit)), Objective = Objective.Parts, Setbacks = Setbacks + 1 };
+    public Round Again(int step) => this with
+    {
+        Start = step,
+        End = (int)Math.Clamp((long)step + End - Start, step, Math.Max(step, Limit)),
+        Objective = Objective.Parts,
+        Setbacks = Setbacks + 1,
+    };
 
     /// <summary>The learning rate of the step after <paramref name="step"/> steps. Past the round's end it stays at its last value.</summary>
     public double Rate(Settings settings, int step)

@@ -24,7 +24,8 @@ internal sealed record Settings(
         OptionCheck.Run(problem, dynamics, options);
         int d = problem.Dimension;
         bool isPaper = options.Recipe == Recipe.Paper, isFree = problem.Domain.All(range => range == Boundary.Free);
-        var method = options.Method ?? (dynamics.NeedsDensity && isFree && options is { Integrator: null, Substeps: null, Tolerance: null } ? Method.Tipf : Method.Node);
+        var method =
+            options.Method ?? (dynamics.NeedsDensity && isFree && options is { Integrator: null, Substeps: null, Tolerance: null } ? Method.Tipf : Method.Node);
         bool isMap = method == Method.Tipf, needsScore = dynamics.General is not null;
         int times = dynamics.Keyframes.Count > 0 ? Math.Clamp(4 * dynamics.Keyframes.Count, 12, 48) : Survey.IsDriven(dynamics) ? 24 : d <= 2 ? 10 : 8;
 
@@ -33,7 +34,7 @@ internal sealed record Settings(
         {
             (true, _, _) => (isMap ? 128 : 256, 3, 1000, 1e-3),
             (_, true, _) => (Math.Clamp(8 * d, 16, 64), 2, 256, 1e-2),
-            _ when dynamics.Keyframes.Count > 0 => (64, 3, 256, 1e-2),
+            _ when dynamics.Keyframes.Count > 0 => (64, 3, 256, 5e-3),
             (_, _, 1) => (32, 3, 256, 1e-2),
             (_, _, 2) => (32, 3, 512, 1.5e-2),
             (_, _, <= 16) => (48, 2, needsScore ? 256 : 1024, 1.5e-2),

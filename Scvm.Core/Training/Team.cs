@@ -49,6 +49,8 @@ internal sealed record Team(int Rank, int Size, Action<double[], int> Sum)
     {
         var (first, count) = Share(batch);
         int size = whole.Length / groups / batch;
-        return Size == 1 ? whole : [.. Enumerable.Range(0, groups).SelectMany(group => new ArraySegment<double>(whole, (group * batch + first) * size, count * size))];
+        return Size == 1
+            ? whole
+            : [.. Enumerable.Range(0, groups).SelectMany(group => new ArraySegment<double>(whole, (group * batch + first) * size, count * size))];
     }
 }

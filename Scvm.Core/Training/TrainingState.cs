@@ -78,7 +78,8 @@ public abstract class TrainingState
 /// <summary>The random part of one training step. It never changes.</summary>
 public sealed class Batch
 {
-    internal Batch(object training, RandomKey key, double[] times, object? contents) => (Training, Key, Times, Contents) = (training, key, [.. times], contents);
+    internal Batch(object training, RandomKey key, double[] times, object? contents) =>
+        (Training, Key, Times, Contents) = (training, key, [.. times], contents);
 
     /// <summary>The sampled times.</summary>
     public IReadOnlyList<double> Times { get; }

@@ -213,16 +213,15 @@ covariance = 0.04
 
 let hands (_: int) =
     """# A hand bends its fingers and then becomes a ball, by optimal transport.
-# Transport closes a gap exponentially, so each keyframe is given several units of time.
 # For a mesh of your own, replace a `shape` by file = "hand.obj".
 # The ball takes the centre and size of the shape before it.
 
 title = "Hand, hand, ball"
 dimension = 3
-time = 10
+time = 2
 
 [initial]
 type = "mesh"
 shape = "hand"
 """
-    + String.Concat(List.map (keyframe "transport" "mesh") [ 5, "bent-hand"; 10, "ball" ])
+    + String.Concat(List.map (keyframe "transport" "mesh") [ 1, "bent-hand"; 2, "ball" ])

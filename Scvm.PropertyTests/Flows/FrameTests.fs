@@ -30,12 +30,12 @@ let tests =
               let clock = Clock(start, finish, quick, slow)
               let time = clock.TimeAt phase
               close 0.0 "the first time" start (clock.TimeAt 0.0)
-              close 1e-7 "the last time" 1.0 (clock.TimeAt 1.0 / finish)
-              close 1e-7 "the time as an expression" (time / finish) ((at phase clock.Time).[0] / finish)
-              close 1e-7 "the time of its phase" (time / finish) (clock.TimeAt(clock.PhaseAt time) / finish)
+              close 1e-10 "the last time" 1.0 (clock.TimeAt 1.0 / finish)
+              close 1e-10 "the time as an expression" (time / finish) ((at phase clock.Time).[0] / finish)
+              close 1e-10 "the time of its phase" (time / finish) (clock.TimeAt(clock.PhaseAt time) / finish)
 
               if start = 0.0 then
-                  close 1e-7 "the phase of its time" phase (clock.PhaseAt time)
+                  close 1e-10 "the phase of its time" phase (clock.PhaseAt time)
                   let pace = slope (fun step -> [| clock.TimeAt(phase + step) |])
                   close 1e-4 "the pace" 1.0 ((at phase clock.Pace).[0] / pace[0]))
 

@@ -131,11 +131,7 @@ let private scales =
           let equation =
               Equation.Drift(-Expr.Vector rates * Variables.Position 2) + Equation.Diffusion(Expr.Vector rates)
 
-          let solution =
-              Solver.Solve(
-                  Problem(equation, Distribution.Gaussian([| 2.0; 2.0 |], 0.25), 1.0),
-                  SolverOptions(Iterations = 800, Width = 16, Batch = 128)
-              )
+          let solution = Solver.Solve(Problem(equation, Distribution.Gaussian([| 2.0; 2.0 |], 0.25), 1.0))
 
           for time in [ 1e-5; 1.0 ] do
               let left = rates |> Array.map (fun rate -> exp (-rate * time))
@@ -143,7 +139,7 @@ let private scales =
               let exact =
                   Distribution.Gaussian(Array.map ((*) 2.0) left, left |> Array.map (fun a -> 1.0 - 0.75 * a * a))
 
-              isGaussian 0.25 exact (solution.At time)
+              isGaussian 1e-3 exact (solution.At time)
       } ]
 
 let private forces =
@@ -205,5 +201,28 @@ let private bound =
               Expect.equal (isNull verdict.Warning) (steps > 0) "only the untrained flow gets a warning"
           } ]
 
+let private edges =
+    [ test "a box spreads under a score term" {
+          let solution = train 600 (Problem(Equation.Velocity(parse "-0.5*score"), box, 1.0))
+          close 0.03 "variance" (13.0 / 12.0) (variance (-6.0, 7.0) (solution.At 1.0))
+      }
+
+      test "the first step from a box keeps the drift" {
+          let solution = train 300 (Problem(drift "100" + heat 0.01, box, 1.0))
+          close 0.02 "mean" 0.0 (integral (99.0, 102.0) (solution.At 1.0) (fun x _ -> x - 100.5))
+      }
+
+      test "a jump that cannot be spread is refused" {
+          refuses [ "jumps" ] (fun () -> Solver.Init(Problem(Equation.Velocity(parse "p"), box, 1.0)))
+      }
+
+      test "a short pulse is felt, and a shorter one refused" {
+          let pulse width =
+              Problem(drift $"exp(-((t - 0.4)/{width})^2)/{width}/sqrt(pi)" + heat 0.5, bell 0.0 1.0, 1.0)
+
+          close 0.01 "mean" 1.0 (moment 1 (-8.0, 9.0) ((train 0 (pulse "0.005")).At 1.0))
+          refuses [ "too fast near t = 0.4" ] (fun () -> Solver.Init(pulse "0.0002"))
+      } ]
+
 [<Tests>]
-let tests = testList "right values" (table @ starts @ scales @ forces @ bound)
+let tests = testList "right values" (table @ starts @ edges @ scales @ forces @ bound)
