@@ -41,6 +41,17 @@ internal static class Survey
     /// <summary>Whether the equation may depend on the time, as any delegate may.</summary>
     public static bool IsDriven(Dynamics dynamics) => dynamics.Callbacks.Count > 0 || Parts(dynamics).Any(part => part.DependsOn(Variables.Time));
 
+    /// <summary>Whether the drift's slope varies so much over the start, as beside an obstacle, that the solution will have fine structure.</summary>
+    public static bool IsSharp(Problem problem, Dynamics dynamics)
+    {
+        const int Count = 256;
+        const double SharpestSmooth = 60;
+        var x = Variables.Position(problem.Dimension);
+        var slope = Derivative.Div(Launch.Pointwise(dynamics.Drift), x).Substitute(Variables.Time, 0);
+        var slopes = new CompiledFunction([x], slope).EvaluateFlat(problem.Initial.Restrict(problem.Domain).SampleFlat(0, Count, new RandomKey(0)));
+        return MathNet.Numerics.Statistics.ArrayStatistics.StandardDeviation(slopes) * problem.Time > SharpestSmooth;
+    }
+
     /// <summary>Whether the equation maps Gaussians to Gaussians.</summary>
     public static bool IsAffine(Problem problem, Dynamics dynamics)
     {

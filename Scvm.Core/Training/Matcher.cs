@@ -90,7 +90,7 @@ internal sealed class Matcher
         double[] total = [0];
         for (int k = 0; k < fine.Particles.Length; k++)
         {
-            total[0] += k % particle.Size < particle.Dimension ? fine.Shares[k / particle.Size] * Math.Abs(fine.Particles[k] - coarse.Particles[k]) : 0;
+            total[0] += k % particle.Size < particle.Dimension ? Math.Abs(fine.Particles[k] - coarse.Particles[k]) : 0;
         }
 
         Team.Current.Sum(total, 1);

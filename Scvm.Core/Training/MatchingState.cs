@@ -12,6 +12,9 @@ internal sealed class MatchingState(Plan plan, Progress progress) : TrainingStat
     private const double StepTolerance = 2e-3;
     private const double GoodResidual = 1e-4;
 
+    // Noise makes weights wander outwards in a long round, and the velocity ever rougher. The decay fades faster than the rate, so it leaves no bias.
+    private const double WeightDecay = 0.05;
+
     public override Problem Problem => plan.Problem;
 
     public override SolverOptions Options => plan.Options;
@@ -125,7 +128,9 @@ internal sealed class MatchingState(Plan plan, Progress progress) : TrainingStat
                 + "or the training is unstable (lower solver.learning_rate).");
         }
 
-        plan.Optimiser.Update(weights, current.Memory, gradient, step, current.Round.Rate(plan.Settings, current.Step));
+        double rate = current.Round.Rate(plan.Settings, current.Step);
+        Spans.Scale(weights, plan.Settings.Recipe == Recipe.Paper ? 1 : 1 - WeightDecay * rate * rate / plan.Settings.LearningRate);
+        plan.Optimiser.Update(weights, current.Memory, gradient, step, rate);
         current = current.After(gradient[weights.Length]);
         ArrayPool<double>.Shared.Return(gradient);
         if (step % (step < 2 * StepCheckEvery ? StepCheckEvery / 5 : StepCheckEvery) == 0

@@ -27,14 +27,16 @@ internal sealed record Settings(
         var method =
             options.Method ?? (dynamics.NeedsDensity && isFree && options is { Integrator: null, Substeps: null, Tolerance: null } ? Method.Tipf : Method.Node);
         bool isMap = method == Method.Tipf, needsScore = dynamics.General is not null;
-        int times = dynamics.Keyframes.Count > 0 ? Math.Clamp(4 * dynamics.Keyframes.Count, 12, 48) : Survey.IsDriven(dynamics) ? 24 : d <= 2 ? 10 : 8;
+        bool isSharp = d == 2 && Survey.IsSharp(problem, dynamics);
+        int keys = dynamics.Keyframes.Count, times = keys > 0 ? Math.Clamp(4 * keys, 12, 48) : Survey.IsDriven(dynamics) ? 24 : isSharp ? 16 : d <= 2 ? 10 : 8;
 
         // From three to sixteen variables the gradient's noise limits accuracy, so a shallower network with a larger batch does better.
         var (width, depth, batch, rate) = (isPaper, isMap, d) switch
         {
             (true, _, _) => (isMap ? 128 : 256, 3, 1000, 1e-3),
             (_, true, _) => (Math.Clamp(8 * d, 16, 64), 2, 256, 1e-2),
-            _ when dynamics.Keyframes.Count > 0 => (64, 3, 256, 5e-3),
+            _ when keys > 0 => (64, 3, 256, 5e-3),
+            _ when isSharp => (32, 5, 256, 8e-3),
             (_, _, 1) => (32, 3, 256, 1e-2),
             (_, _, 2) => (32, 3, 512, 1.5e-2),
             (_, _, <= 16) => (48, 2, needsScore ? 256 : 1024, 1.5e-2),

@@ -20,7 +20,7 @@ let private inTeam (size: int) (work: Team -> 'T) : 'T[] =
     let sum (rank: int) (values: float[]) (count: int) =
         offers[rank] <- Array.truncate count values
         meet ()
-        Array.blit (offers |> Array.reduce (Array.map2 (+))) 0 values 0 count
+        (offers |> Array.reduce (Array.map2 (+))).CopyTo(values, 0)
         meet ()
 
     let start rank =

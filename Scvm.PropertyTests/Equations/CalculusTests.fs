@@ -111,7 +111,7 @@ let private matchesDefinition case calculus point =
 
 let private kickCovariance (dynamics: Dynamics) point =
     List.init dynamics.NoiseCount (fun k -> asVector (at point (dynamics.Kick(Expr.Unit(k, dynamics.NoiseCount)))))
-    |> List.map (fun column -> column.OuterProduct column)
+    |> List.map (fun column -> column.ToColumnMatrix() * column.ToRowMatrix())
     |> List.reduce (+)
 
 /// The variance of the density with zero flux, exp ∫ b/D, by the midpoint rule in u = atan x.

@@ -7,7 +7,7 @@ open FsCheck.FSharp
 open Scvm
 
 /// Runs the action on a new, empty folder, which is deleted afterwards.
-let inFolder (action: string -> 'a) =
+let inFolder (action: string -> 'T) =
     let folder = Directory.CreateTempSubdirectory "scvm-test-"
 
     try
@@ -15,7 +15,7 @@ let inFolder (action: string -> 'a) =
     finally
         folder.Delete true
 
-let withFile (name: string) (content: byte[]) (action: string -> 'a) =
+let withFile (name: string) (content: byte[]) (action: string -> 'T) =
     inFolder (fun folder ->
         let path = Path.Combine(folder, name)
         File.WriteAllBytes(path, content)
