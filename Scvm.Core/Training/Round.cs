@@ -69,11 +69,11 @@ internal sealed record Round(int Number, int Start, int End)
     /// <summary>From 2,500 steps for a small residual to 20,000 for a large one; fewer where a step costs more, and within a bound on the work.</summary>
     private static double UsualLength(Plan plan, Verdict verdict, Objective objective, int substeps)
     {
-        var settings = plan.Settings;
+        var (settings, d) = (plan.Settings, plan.Problem.Dimension);
         bool isMap = settings.Method == Method.Tipf;
         double steps = 5000 * Math.Clamp(Math.Pow(verdict.Typical / 1e-3, 0.25), 0.5, 4);
-        double cost = (isMap && plan.Problem.Dimension > 1 ? 3.5 : objective == Objective.Score ? 1.7 : 1) * Math.Max(1, settings.Batch / 512.0)
-            * (plan.Problem.Dimension == 1 ? 1 + substeps / 2.0 : 1 + (substeps - 1) / 4.0);
+        double cost = (isMap && d > 1 ? 3.5 : objective == Objective.Score ? 1.7 : 1) * Math.Max(1, settings.Batch / 512.0) * Math.Max(1, d / 10.0)
+            * (d == 1 ? 1 + substeps / 2.0 : 1 + (substeps - 1) / 4.0);
         double work = (double)Kernel.SizeOf(plan.Model.Flow.Weights) * settings.Batch * settings.Times * (isMap ? 80 : 4 * substeps + 8);
         return Math.Max(FirstSteps, Math.Min(steps / cost, MostMultiplyAdds / work));
     }

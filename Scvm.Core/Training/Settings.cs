@@ -30,7 +30,8 @@ internal sealed record Settings(
         bool isSharp = d == 2 && Survey.IsSharp(problem, dynamics);
         int keys = dynamics.Keyframes.Count, times = keys > 0 ? Math.Clamp(4 * keys, 12, 48) : Survey.IsDriven(dynamics) ? 24 : isSharp ? 16 : d <= 2 ? 10 : 8;
 
-        // From three to sixteen variables the gradient's noise limits accuracy, so a shallower network with a larger batch does better.
+        // Under an affine drift the gradient's noise limits accuracy, so a shallower network with a larger batch does better.
+        bool isAffine = Survey.IsAffine(problem, dynamics);
         var (width, depth, batch, rate) = (isPaper, isMap, d) switch
         {
             (true, _, _) => (isMap ? 128 : 256, 3, 1000, 1e-3),
@@ -38,8 +39,9 @@ internal sealed record Settings(
             _ when keys > 0 => (64, 3, 256, 5e-3),
             _ when isSharp => (32, 5, 256, 8e-3),
             (_, _, 1) => (32, 3, 256, 1e-2),
-            (_, _, 2) => (32, 3, 512, 1.5e-2),
-            (_, _, <= 16) => (48, 2, needsScore ? 256 : 1024, 1.5e-2),
+            (_, _, 2) => (32, isAffine ? 2 : 3, 512, 1.5e-2),
+            (_, _, <= 16) when isAffine => (48, 2, 1024, 1.5e-2),
+            (_, _, <= 16) => (48, 3, needsScore ? 256 : 512, 1.5e-2),
             _ => (128, 3, 256, 1e-2),
         };
         return new(

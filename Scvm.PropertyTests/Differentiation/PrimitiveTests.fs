@@ -35,6 +35,7 @@ let private cases: (string * Expr) list =
       "view", a.View(1, 2, 2)
       "stack", Expr.Stack(a, s, Expr.Vector(1.0, 2.0), b, a)
       "sum", Expr.Sum a
+      "chebyshev", Chebyshev.Basis(0.5 + s / 2.0, 4)
       "inverse", Expr.Inverse square
       "logdet", Expr.LogAbsDeterminant square
       for flipLeft in flags do

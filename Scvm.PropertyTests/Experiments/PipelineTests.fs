@@ -121,6 +121,8 @@ let private values =
               |> Experiment.withPrecision Precision.Bits64
               |> Experiment.withTargetError 0.3
               |> Experiment.withMaxSeconds 0.4
+              |> Experiment.withStep 0.01
+              |> Experiment.withParticles 100
               |> Experiment.withTime 9.0
               |> Experiment.withMass 2.0
               |> Experiment.withNames [ "q"; "v" ]

@@ -67,7 +67,7 @@ let tests =
 
               Expect.equal
                   (headings page)
-                  [ "Equation"; "Evolution"; "Paths"; "Moments"; "Errors"; "Training" ]
+                  [ "Equation"; "Evolution"; "Paths"; "Moments"; "Errors"; "Cross-check"; "Training" ]
                   "the sections"
 
               allClose 0.05 "the mean" [| for time in numbers mean["x"] -> 1.5 * exp (-time) |] (numbers mean["y"])
@@ -121,7 +121,8 @@ let tests =
                       line.Value.At time
 
               let page = pageOf (Solution(line.Value.State, at, null, (fun () -> null))) None
-              Expect.equal (headings page) [ "Equation"; "Evolution"; "Moments"; "Training" ] "the sections"
+              let sections = [ "Equation"; "Evolution"; "Moments"; "Cross-check"; "Training" ]
+              Expect.equal (headings page) sections "the sections"
 
               Expect.equal
                   [ for time in (dataOf page).["times"].AsArray() |> Seq.take 2 -> string time ]

@@ -217,8 +217,7 @@ let private edges =
       }
 
       test "a short pulse is felt, and a shorter one refused" {
-          let pulse width =
-              Problem(drift $"exp(-((t - 0.4)/{width})^2)/{width}/sqrt(pi)" + heat 0.5, bell 0.0 1.0, 1.0)
+          let pulse width = Problem(drift $"exp(-((t - 0.4)/{width})^2)/{width}/sqrt(pi)" + heat 0.5, bell 0.0 1.0, 1.0)
 
           close 0.01 "mean" 1.0 (moment 1 (-8.0, 9.0) ((train 0 (pulse "0.005")).At 1.0))
           refuses [ "too fast near t = 0.4" ] (fun () -> Solver.Init(pulse "0.0002"))
