@@ -95,8 +95,8 @@ let private meaning =
                   elif kind = typeof<int> then "1e1", box 10
                   else "0.5", box 0.5
 
-              let method = if key = "step" || key = "particles" then [ "solver.method=sde" ] else []
-              Expect.equal (option.GetValue (set ($"solver.{key}={text}" :: method)).Options) expected key
+              let method = if key = "step" || key = "particles" then [ "solver={method='sde'}" ] else []
+              Expect.equal (option.GetValue (set (method @ [ $"solver.{key}={text}" ])).Options) expected key
 
           Expect.equal (Reading.Choice.spell "JkoPd") "jko-pd" "a name of two words"
       }

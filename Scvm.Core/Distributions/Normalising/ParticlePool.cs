@@ -1,6 +1,6 @@
 using MathNet.Numerics.Statistics;
-using static MathNet.Numerics.SpecialFunctions;
 using static System.FormattableString;
+using static MathNet.Numerics.SpecialFunctions;
 
 namespace Scvm;
 
