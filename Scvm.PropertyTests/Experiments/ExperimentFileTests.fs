@@ -92,7 +92,7 @@ let private meaning =
                   if kind = typeof<Precision> then "double", box Precision.Bits64
                   elif kind.IsEnum then Enum.GetNames(kind)[1], Enum.GetValues(kind).GetValue 1
                   elif kind = typeof<bool> then "false", box false
-                  elif kind = typeof<int> then "1e1", box 10
+                  elif kind = typeof<int> then (if key = "particles" then "1e2", box 100 else "1e1", box 10)
                   else "0.5", box 0.5
 
               let method = if key = "step" || key = "particles" then [ "solver={method='sde'}" ] else []
