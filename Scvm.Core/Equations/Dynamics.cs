@@ -78,6 +78,17 @@ internal sealed class Dynamics
         return new(problem, parts);
     }
 
+    /// <summary>A coefficient in which the point itself stands for the whole law in expectations.</summary>
+    public static Expr Pointwise(Expr coefficient)
+    {
+        while (Graph.Order([coefficient]).Find(node => node.Op is Expectation) is { } mean)
+        {
+            coefficient = coefficient.Substitute(mean, mean.Args[0]);
+        }
+
+        return coefficient;
+    }
+
     /// <summary>D v.</summary>
     public Expr Diffuse(Expr vector) => CompactMatrix.Times(Diffusion ?? 0, vector);
 

@@ -13,7 +13,7 @@ internal static class Forcing
     public static int Resolution(Dynamics dynamics, Distribution start, Clock clock)
     {
         var x = Variables.Position(dynamics.Dimension);
-        var coefficients = Launch.Pointwise(Expr.Stack(dynamics.Drift, dynamics.Diffuse(Expr.Filled(1, x.Size))));
+        var coefficients = Dynamics.Pointwise(Expr.Stack(dynamics.Drift, dynamics.Diffuse(Expr.Filled(1, x.Size))));
         if (!coefficients.DependsOn(Variables.Time))
         {
             return Coarsest;

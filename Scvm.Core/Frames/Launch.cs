@@ -32,17 +32,6 @@ internal sealed record Launch(Distribution Law, double Time, IReadOnlyList<strin
         return launch;
     }
 
-    /// <summary>A coefficient in which the point itself stands for the whole law in expectations.</summary>
-    public static Expr Pointwise(Expr coefficient)
-    {
-        while (Graph.Order([coefficient]).Find(node => node.Op is Expectation) is { } mean)
-        {
-            coefficient = coefficient.Substitute(mean, mean.Args[0]);
-        }
-
-        return coefficient;
-    }
-
     private static Launch FromBox(Problem problem, Dynamics dynamics, Distribution box)
     {
         // A velocity that uses the score diffuses too, by minus its slope in the score.
@@ -138,7 +127,7 @@ internal sealed record Launch(Distribution Law, double Time, IReadOnlyList<strin
 
     private static Matrix<double> At(Dynamics dynamics, Expr coefficient, double[] point, double time = 0)
     {
-        var values = Pointwise(coefficient).Evaluate((Variables.Position(dynamics.Dimension), point), (Variables.Time, [time]));
+        var values = Dynamics.Pointwise(coefficient).Evaluate((Variables.Position(dynamics.Dimension), point), (Variables.Time, [time]));
         return Matrix<double>.Build.DenseOfRowMajor(coefficient.Rows, coefficient.Columns, values);
     }
 }

@@ -6,7 +6,7 @@ internal static class Architecture
     public static (Flow Flow, double[] Weights) Build(Problem problem, Dynamics dynamics, Frame frame, Settings settings, RandomKey key)
     {
         var weights = new Parameters(key);
-        bool isDriven = Survey.IsDriven(dynamics);
+        bool isDriven = Traits.IsDriven(dynamics);
         Flow flow = settings switch
         {
             { Method: Method.Tipf, Recipe: Recipe.Paper } => Couplings.Paper(weights, frame, settings),

@@ -27,11 +27,11 @@ internal sealed record Settings(
         var method =
             options.Method ?? (dynamics.NeedsDensity && isFree && options is { Integrator: null, Substeps: null, Tolerance: null } ? Method.Tipf : Method.Node);
         bool isMap = method == Method.Tipf, needsScore = dynamics.General is not null;
-        bool isSharp = d == 2 && Survey.IsSharp(problem, dynamics);
-        int keys = dynamics.Keyframes.Count, times = keys > 0 ? Math.Clamp(4 * keys, 12, 48) : Survey.IsDriven(dynamics) ? 24 : isSharp ? 16 : d <= 2 ? 10 : 8;
+        bool isSharp = d == 2 && Traits.IsSharp(problem, dynamics);
+        int keys = dynamics.Keyframes.Count, times = keys > 0 ? Math.Clamp(4 * keys, 12, 48) : Traits.IsDriven(dynamics) ? 24 : isSharp ? 16 : d <= 2 ? 10 : 8;
 
         // Under an affine drift the gradient's noise limits accuracy, so a shallower network with a larger batch does better.
-        bool isAffine = Survey.IsAffine(problem, dynamics);
+        bool isAffine = Traits.IsAffine(problem, dynamics);
         var (width, depth, batch, rate) = (isPaper, isMap, d) switch
         {
             (true, _, _) => (isMap ? 128 : 256, 3, 1000, 1e-3),

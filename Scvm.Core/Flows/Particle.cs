@@ -1,0 +1,19 @@
+namespace Scvm;
+
+/// <summary>The entries of a particle: its position z, then the score and the log density of z where they are carried.</summary>
+internal sealed record Particle(int Dimension, bool HasScore = false, bool HasDensity = false)
+{
+    public int Size => Dimension * (HasScore ? 2 : 1) + (HasDensity ? 1 : 0);
+
+    public Expr Variable => Expr.Variable("particle", Size);
+
+    public Expr Position => Variable.View(0, Dimension);
+
+    public Expr Score => Variable.View(Dimension, Dimension);
+
+    public Expr LogDensity => Variable.View(Size - 1, 1);
+
+    /// <summary>A particle from its parts. Those that it does not carry are never built.</summary>
+    public Expr Of(Expr position, Func<Expr> score, Func<Expr> logDensity) =>
+        Expr.Stack([position, .. HasScore ? [score()] : Array.Empty<Expr>(), .. HasDensity ? [logDensity()] : Array.Empty<Expr>()]);
+}
