@@ -50,7 +50,7 @@ internal static class Admission
         Method.Adjoint => new Forces(dynamics, Observer.Plain(problem.Dimension), Precision.Bits64, 1).AreEstimated
             ? "the adjoint equation differentiates each path alone, which rules out expect(...), interactions, transport and a drift that is a function"
             : null,
-        _ when problem.Domain.Any(range => range != Boundary.Free) => "it has no way to hold walls or periodic variables",
+        _ when problem.HasBoundary => "it has no way to hold walls or periodic variables",
         _ when !problem.Initial.HasDensity => "it moves particles by a map, which cannot spread a start that has no density",
         Method.Dfe => dynamics.Diffusion is null ? "without diffusion there is no score to fit, and method = \"sde\" takes the same steps"
             : Launch.Of(problem, dynamics).Time > 0 ? "a start with a sharp edge has no score to fit"

@@ -35,8 +35,7 @@ let problem (problem: Problem) : string list =
     let ranges =
         [ for name, range in Seq.zip problem.Names problem.Domain do
               if range <> Boundary.Free then
-                  let kind = if range.IsPeriodic then "periodic" else "reflecting"
-                  $"{name} in [{range.Min:G6}, {range.Max:G6}], {kind}" ]
+                  $"{name} in [{range.Min:G6}, {range.Max:G6}], {range.Kind}" ]
 
     let mass = if problem.Mass = 1.0 then "" else $", with mass {problem.Mass}"
 

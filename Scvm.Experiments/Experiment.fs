@@ -35,8 +35,7 @@ type Experiment =
           problem.Equation.Describe problem.Names
           for name, range in Seq.zip problem.Names problem.Domain do
               if range <> Boundary.Free then
-                  let kind = if range.IsPeriodic then "periodic" else "reflecting"
-                  FormattableString.Invariant $"{name} in [{range.Min}, {range.Max}], {kind}"
+                  FormattableString.Invariant $"{name} in [{range.Min}, {range.Max}], {range.Kind}"
           String.Join(", ", "seed = " + string this.Seed :: options) ]
         |> String.concat "\n"
 

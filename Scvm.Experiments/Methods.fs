@@ -10,7 +10,7 @@ let checkOptions (problem: Problem) (dynamics: Dynamics) (options: SolverOptions
     if options.IsBaseline then
         Admission.Check(problem, dynamics, options)
     else
-        Settings.Resolve(problem, dynamics, options) |> ignore
+        OptionCheck.Run(problem, dynamics, options)
 
 /// Refuses a start that the method cannot use, and otherwise says how it will be treated.
 let checkStart (problem: Problem) (dynamics: Dynamics) (options: SolverOptions) : string list =

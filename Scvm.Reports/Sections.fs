@@ -25,8 +25,7 @@ let equation (solution: Solution) =
     let ranges =
         [ for name, range in Seq.zip problem.Names problem.Domain do
               if range <> Boundary.Free then
-                  let kind = if range.IsPeriodic then "periodic" else "reflecting"
-                  name, $"{Text.number 4 range.Min} to {Text.number 4 range.Max}, {kind}" ]
+                  name, $"{Text.number 4 range.Min} to {Text.number 4 range.Max}, {range.Kind}" ]
 
     let facts =
         [ "variables", String.concat ", " (Seq.truncate mostVariables problem.Names) + firstOf problem

@@ -18,7 +18,7 @@ internal sealed class AdjointEquation
     public AdjointEquation(Plan plan)
     {
         var (model, dynamics) = (plan.Model, plan.Dynamics);
-        var particle = new Particle(dynamics.Dimension, HasScore: (dynamics.Diffusion ?? dynamics.General) is not null, HasDensity: dynamics.NeedsDensity);
+        var particle = Particle.For(dynamics);
         (settings, size) = (plan.Settings, particle.Size);
         launch = new([Variables.Position(dynamics.Dimension)], model.Launched(particle));
         tracer = model.Flow.Forward(particle, settings.Tracing);
@@ -28,9 +28,8 @@ internal sealed class AdjointEquation
         var (pair, rate) = (Expr.Fresh(2 * size), ((OdeFlow)model.Flow).Rate(particle, probe: null));
         var pulls = Derivative.Reverse(loss + Expr.Dot(pair.View(size, size), rate), [particle.Variable, .. model.Flow.Weights], -1);
         var results = Graph.Substitute([Expr.Stack(rate, pulls[0]), .. pulls[1..], -loss], new() { [particle.Variable] = pair.View(0, size) });
-        slopes = new(
-            new() { Shared = model.Flow.Weights, PerGroup = [Clock.Phase], PerPoint = [pair], Outputs = [results[0]], Sums = results[1..] },
-                settings.Precision);
+        var inputs = new Signature { Shared = model.Flow.Weights, PerGroup = [Clock.Phase], PerPoint = [pair] };
+        slopes = new(inputs with { Outputs = [results[0]], Sums = results[1..] }, settings.Precision);
     }
 
     /// <summary>The gradient by the weights, and after it the loss, for paths from these points.</summary>

@@ -26,7 +26,7 @@ internal sealed record DistributionData(string Type, int Dimension, IReadOnlyDic
         ? values
         : throw new InputException($"The stored '{Type}' distribution is damaged: its '{name}' is missing or has the wrong length.");
 
-    public DistributionData Within(Boundary[] domain) => domain.All(boundary => boundary == Boundary.Free)
+    public DistributionData Within(Boundary[] domain) => Boundary.AreFree(domain)
         ? this
         : this with { Arrays = new Dictionary<string, double[]>(Arrays) { ["domain"] = [.. domain.SelectMany(Encode)] } };
 

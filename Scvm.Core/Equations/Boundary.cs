@@ -23,6 +23,9 @@ public sealed record Boundary
 
     internal bool HasWall => !IsPeriodic && this != Free;
 
+    /// <summary>The word for the ends in an experiment file.</summary>
+    internal string Kind => IsPeriodic ? "periodic" : "reflecting";
+
     /// <summary>Walls that no mass crosses. With one end infinite, a half-line.</summary>
     public static Boundary Reflecting(double min = double.NegativeInfinity, double max = double.PositiveInfinity) => new(min, max, false);
 
@@ -30,6 +33,22 @@ public sealed record Boundary
     public static Boundary Periodic(double min, double max) => double.IsFinite(max - min)
         ? new(min, max, true)
         : throw new InputException("A periodic variable needs a finite min and max.");
+
+    internal static bool AreFree(IEnumerable<Boundary> domain) => domain.All(range => range == Free);
+
+    /// <summary>The first variable in which a point lies beyond a wall, if there is one.</summary>
+    internal static int? FirstOutside(IReadOnlyList<Boundary> domain, double[] point)
+    {
+        for (int i = 0; i < point.Length; i++)
+        {
+            if (!domain[i].IsPeriodic && (point[i] < domain[i].Min || point[i] > domain[i].Max))
+            {
+                return i;
+            }
+        }
+
+        return null;
+    }
 
     /// <summary>Where a coordinate ends up after wrapping round or bouncing off the walls.</summary>
     internal double Fold(double x)

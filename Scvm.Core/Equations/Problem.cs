@@ -34,6 +34,9 @@ public sealed record Problem(Equation Equation, Distribution Initial, double Tim
     /// <summary>A heading for summaries and reports.</summary>
     public string? Title { get; init; }
 
+    /// <summary>Whether any variable has a wall or is periodic.</summary>
+    internal bool HasBoundary => !Boundary.AreFree(Domain);
+
     /// <summary>Whether every part is equal, the lists entry by entry.</summary>
     public bool Equals(Problem? other) => other is not null
         && (Equation, Initial, Time, Mass, Title).Equals((other.Equation, other.Initial, other.Time, other.Mass, other.Title))

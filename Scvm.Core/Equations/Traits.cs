@@ -23,7 +23,7 @@ internal static class Traits
         var (x, r) = (Variables.Position(problem.Dimension), Variables.Difference(problem.Dimension));
         static bool Varies(Expr part, Expr by) => Graph.Order([part], node => node.Op is Expectation).Contains(by);
         static bool Bends(Expr? part, Expr by) => part is not null && Varies(Derivative.Jvp(part, by, Expr.Fresh(by.Size)), by);
-        return problem.Domain.All(range => range == Boundary.Free) && dynamics is { General: null, Callbacks.Count: 0, Keyframes.Count: 0 }
+        return !problem.HasBoundary && dynamics is { General: null, Callbacks.Count: 0, Keyframes.Count: 0 }
             && !Bends(dynamics.Drift, x) && !Bends(dynamics.Interaction, r) && !Varies(dynamics.Diffusion ?? 0, x)
             && !Graph.Order([dynamics.Drift]).Exists(node => node.Op == Elementwise.Floor || (node.Op is Elementwise { IsRough: true } && Varies(node, x)));
     }

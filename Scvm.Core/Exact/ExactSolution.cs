@@ -19,7 +19,7 @@ public static class ExactSolution
         }
 
         var lawAt = GeometricMotion.Of(problem, dynamics)
-            ?? (problem.Domain.All(range => range == Boundary.Free) ? LinearFlow.Of(problem, dynamics) ?? PorousMedium.Of(problem, dynamics) : null);
+            ?? (problem.HasBoundary ? null : LinearFlow.Of(problem, dynamics) ?? PorousMedium.Of(problem, dynamics));
         try
         {
             return lawAt?.Invoke(problem.Time) is null ? null : new Solution(problem, lawAt);

@@ -11,7 +11,7 @@ internal static class PorousMedium
     public static Func<double, ILaw>? Of(Problem problem, Dynamics dynamics)
     {
         if (dynamics is not { General: { } velocity, Drift.IsZero: true, Diffusion: null, Interaction: null }
-            || problem.Initial.ToData() is not { Type: "barenblatt" } profile || profile.Domain.Any(range => range != Boundary.Free))
+            || problem.Initial.ToData() is not { Type: "barenblatt" } profile || !Boundary.AreFree(profile.Domain))
         {
             return null;
         }

@@ -60,26 +60,6 @@ internal static class Spans
     }
 
     [MethodImpl(MethodImplOptions.AggressiveOptimization)]
-    public static T Sum<T>(ReadOnlySpan<T> values)
-        where T : unmanaged, INumber<T>
-    {
-        var vectors = MemoryMarshal.Cast<T, Vector<T>>(values);
-        var partial = Vector<T>.Zero;
-        foreach (var vector in vectors)
-        {
-            partial += vector;
-        }
-
-        var sum = Vector.Sum(partial);
-        foreach (var value in values[(vectors.Length * Vector<T>.Count)..])
-        {
-            sum += value;
-        }
-
-        return sum;
-    }
-
-    [MethodImpl(MethodImplOptions.AggressiveOptimization)]
     public static bool AreFinite(ReadOnlySpan<double> values)
     {
         foreach (double value in values)

@@ -34,8 +34,8 @@ internal sealed record OdeFlow(IReadOnlyList<Expr> Weights, Expr Velocity) : Flo
         {
             var (step, probes) = (Expr.Fresh(1), ProbesFor(particle, tracing));
             var next = Tableau.Classic.Step([flow.Rate(particle, probes.FirstOrDefault())], Clock.Phase, [particle.Variable], step);
-            kernel = new(
-                new() { Shared = flow.Weights, PerGroup = [Clock.Phase, step], PerPoint = [particle.Variable, .. probes], Outputs = next }, tracing.Precision);
+            var inputs = new Signature { Shared = flow.Weights, PerGroup = [Clock.Phase, step], PerPoint = [particle.Variable, .. probes] };
+            kernel = new(inputs with { Outputs = next }, tracing.Precision);
             (size, probeSize) = (particle.Size, Kernel.SizeOf(probes));
         }
 
@@ -68,8 +68,8 @@ internal sealed record OdeFlow(IReadOnlyList<Expr> Weights, Expr Velocity) : Flo
         {
             var probes = ProbesFor(particle, tracing);
             var rate = flow.Rate(particle, probes.FirstOrDefault());
-            kernel =
-                new(new() { Shared = flow.Weights, PerGroup = [Clock.Phase], PerPoint = [particle.Variable, .. probes], Outputs = [rate] }, tracing.Precision);
+            var inputs = new Signature { Shared = flow.Weights, PerGroup = [Clock.Phase], PerPoint = [particle.Variable, .. probes] };
+            kernel = new(inputs with { Outputs = [rate] }, tracing.Precision);
             (size, probeSize, integrator) = (particle.Size, Kernel.SizeOf(probes), new(tracing.Tolerance!.Value) { Block = particle.Size, MostSteps = 5000 });
         }
 
@@ -88,9 +88,9 @@ internal sealed record OdeFlow(IReadOnlyList<Expr> Weights, Expr Velocity) : Flo
             int count = particles.Length / size;
             var probes = new double[count * probeSize];
             signs.Fill(probes, Groups.One(count), probeSize);
-            return integrator.Solve(
-                (phase, state, slope) =>
-                    kernel.Run(weights, Groups.One(count, phase), probeSize > 0 ? [state, probes] : [state], [slope]), from, particles, phases);
+            void Slope(double phase, double[] state, double[] slope) =>
+                kernel.Run(weights, Groups.One(count, phase), probeSize > 0 ? [state, probes] : [state], [slope]);
+            return integrator.Solve(Slope, from, particles, phases);
         }
     }
 }

@@ -13,6 +13,10 @@ internal sealed record Particle(int Dimension, bool HasScore = false, bool HasDe
 
     public Expr LogDensity => Variable.View(Size - 1, 1);
 
+    /// <summary>The particle that carries all that an equation's velocity uses.</summary>
+    public static Particle For(Dynamics dynamics) =>
+        new(dynamics.Dimension, HasScore: (dynamics.Diffusion ?? dynamics.General) is not null, HasDensity: dynamics.NeedsDensity);
+
     /// <summary>A particle from its parts. Those that it does not carry are never built.</summary>
     public Expr Of(Expr position, Func<Expr> score, Func<Expr> logDensity) =>
         Expr.Stack([position, .. HasScore ? [score()] : Array.Empty<Expr>(), .. HasDensity ? [logDensity()] : Array.Empty<Expr>()]);

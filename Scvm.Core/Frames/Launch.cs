@@ -80,8 +80,7 @@ internal sealed record Launch(Distribution Law, double Time, IReadOnlyList<strin
 
     private static Launch FromPoint(Problem problem, Dynamics dynamics, double[] point)
     {
-        if (Enumerable.Range(0, point.Length)
-            .Where(i => problem.Domain[i].HasWall && problem.Domain[i].Fold(point[i]) != point[i]).ToList() is [int outside, ..])
+        if (Boundary.FirstOutside(problem.Domain, point) is { } outside)
         {
             throw new InputException($"initial: the point lies outside the domain of {problem.Names[outside]}.");
         }
@@ -121,9 +120,8 @@ internal sealed record Launch(Distribution Law, double Time, IReadOnlyList<strin
         }
     }
 
-    private static string FirstStep(string what, double time) =>
-        FormattableString.Invariant(
-            $"A flow cannot spread {what}, so the start diffuses in closed form up to t = {time:G3}. Times between 0 and that are not resolved.");
+    private static string FirstStep(string what, double time) => FormattableString.Invariant(
+        $"A flow cannot spread {what}, so the start diffuses in closed form up to t = {time:G3}. Times between 0 and that are not resolved.");
 
     private static Matrix<double> At(Dynamics dynamics, Expr coefficient, double[] point, double time = 0)
     {

@@ -68,7 +68,7 @@ internal sealed class Scout
         double noise = 3.0 / Math.Sqrt(count);
         static double[][] Widened(double[][] covariance) =>
             [.. covariance.Select((row, i) => row.Select((value, j) => i == j ? value * 1.0001 + 1e-300 : value).ToArray())];
-        var shapes = domain.All(range => range == Boundary.Free) ? path.ConvertAll(at => Covariances.Root(Widened(at.Covariance)).NormalizeRows(2)) : [];
+        var shapes = problem.HasBoundary ? [] : path.ConvertAll(at => Covariances.Root(Widened(at.Covariance)).NormalizeRows(2));
 
         // Correlations are estimated with noise that the flow would have to undo, so only strong ones enter the frame.
         bool isCorrelated = shapes.Exists(shape => shape.Diagonal().Minimum() < 0.15);

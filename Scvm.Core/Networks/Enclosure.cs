@@ -12,7 +12,7 @@ internal sealed class Enclosure
     public Enclosure(Frame frame, IReadOnlyList<Boundary> domain)
     {
         (this.frame, Position, Features) = (frame, frame.Local, frame.Local);
-        if (domain.All(range => range == Boundary.Free))
+        if (Boundary.AreFree(domain))
         {
             return;
         }

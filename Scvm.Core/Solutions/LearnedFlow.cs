@@ -50,10 +50,9 @@ internal sealed class LearnedFlow(Problem problem, Model model, double[] weights
             : [.. chunks.SelectMany(chunk => Points.Rows(chunk[k], d))])];
     }
 
-    private static double[] Finite(string what, double[] values) =>
-        Spans.AreFinite(values)
-            ? values
-            : throw new NumericalException($"The {what} is not finite at one of the points: it lies too far from the solution's mass.");
+    private static double[] Finite(string what, double[] values) => Spans.AreFinite(values)
+        ? values
+        : throw new NumericalException($"The {what} is not finite at one of the points: it lies too far from the solution's mass.");
 
     private double PhaseAt(double time) => Solution.Checked(time, problem.Time) >= frame.Clock.Start
         ? frame.Clock.PhaseAt(time)
@@ -73,7 +72,7 @@ internal sealed class LearnedFlow(Problem problem, Model model, double[] weights
             : [.. flat.Chunk(ChunkSize * d).SelectMany(chunk => Points.Rows(Finite(what, answer(phase, chunk)), d))];
     }
 
-    private bool IsOutside(double[] point) => point.Where((value, i) => domain[i].HasWall && (value < domain[i].Min || value > domain[i].Max)).Any();
+    private bool IsOutside(double[] point) => Boundary.FirstOutside(domain, point) is not null;
 
     private double[] LogDensity(double phase, double[][] points)
     {

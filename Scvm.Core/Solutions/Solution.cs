@@ -31,9 +31,8 @@ public sealed class Solution : ISolution
     public ILaw At(double time) => lawAt(Checked(time, Time));
 
     /// <summary>The problem's size and the verdict.</summary>
-    public override string ToString() =>
-        FormattableString.Invariant(
-            $"Solution in dimension {Dimension} for t in [0, {Time}], after {State.Step} steps{(Verdict is null ? "" : $": {Verdict}")}");
+    public override string ToString() => FormattableString.Invariant(
+        $"Solution in dimension {Dimension} for t in [0, {Time}], after {State.Step} steps{(Verdict is null ? "" : $": {Verdict}")}");
 
     internal static double Checked(double time, double end) => time >= 0 && time <= end
         ? time

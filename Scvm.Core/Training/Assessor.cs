@@ -17,21 +17,20 @@ internal sealed class Assessor
         var (d, frame) = (problem.Dimension, model.Frame);
         (this.model, phaseCount) = (model, Forcing.Resolution(dynamics, model.Start, frame.Clock));
         count = Math.Max(64, (d <= 16 ? 1024 : 256) * 96 / Math.Max(96, phaseCount));
-        particle = new(d, HasScore: (dynamics.Diffusion ?? dynamics.General) is not null, HasDensity: dynamics.NeedsDensity);
+        particle = Particle.For(dynamics);
         launch = new([Variables.Position(d)], model.Launched(particle));
         tracer = model.Flow.Forward(particle, new(precision, Divergence.Exact, 1e-4));
 
         // δ = v − f. Each measure is per unit of phase.
         var residual = new Residual(problem, dynamics, model, particle, precision);
         var (pace, gap) = (frame.Clock.Pace, frame.Stretch(residual.Whole) / frame.Clock.Pace);
-        (forces, mayBound) = (residual.Forces, dynamics is { IsMeanField: false, Diffusion: not null });
+        (forces, mayBound) = (residual.Forces, dynamics is { IsMeanField: false, Diffusion: not null } && IsDefinite(dynamics, model));
         var diffusion = forces.Localise(dynamics.Diffusion ?? 1);
         var inverse = diffusion.Columns == 1 ? 1 / diffusion : Expr.Inverse((diffusion + Expr.Transpose(diffusion)) / 2);
         var measures = Expr.Stack(
             pace * Expr.Dot(gap, CompactMatrix.Times(inverse, gap)) / 4,
             residual.Square(residual.Metric(1)) / 4,
             pace * Expr.Dot(gap, gap));
-        mayBound &= IsDefinite(dynamics, model);
         measure = new(new() { Shared = model.Flow.Weights, PerGroup = forces.PerGroup, PerPoint = forces.PerPoint, Outputs = [measures] }, Precision.Bits64);
     }
 
@@ -69,16 +68,10 @@ internal sealed class Assessor
     /// <summary>Whether D is positive definite at the start's mean. Where it is singular elsewhere, the bound is infinite and is dropped.</summary>
     private static bool IsDefinite(Dynamics dynamics, Model model)
     {
-        if (dynamics.IsMeanField)
-        {
-            return false;
-        }
-
-        var values =
-            dynamics.DiffusionMatrix.Evaluate((Variables.Position(dynamics.Dimension), model.Start.Mean), (Variables.Time, [model.Frame.Clock.TimeAt(0.5)]));
-        int d = dynamics.Dimension;
-        double[] scaled =
-            [.. values.Select((value, k) => (value + values[k % d * d + k / d]) / 2 / Math.Sqrt(values[k / d * (d + 1)] * values[k % d * (d + 1)]))];
+        var (d, time) = (dynamics.Dimension, model.Frame.Clock.TimeAt(0.5));
+        var values = dynamics.DiffusionMatrix.Evaluate((Variables.Position(d), model.Start.Mean), (Variables.Time, [time]));
+        double Correlation(int i, int j) => (values[i * d + j] + values[j * d + i]) / 2 / Math.Sqrt(values[i * (d + 1)] * values[j * (d + 1)]);
+        double[] scaled = [.. values.Select((_, k) => Correlation(k / d, k % d))];
         return Spans.AreFinite(scaled) && GaussJordan.Invert(scaled, d).Inverse.All(entry => Math.Abs(entry) < 1e8);
     }
 }

@@ -17,7 +17,7 @@ internal sealed class Matcher
     {
         (start, batch, times, int d) = (model.Start, settings.Batch, settings.Times, problem.Dimension);
         bool byParts = objective == Objective.Parts && dynamics.Diffusion is not null, isPaper = settings.Recipe == Recipe.Paper;
-        particle = new(d, HasScore: !byParts && (dynamics.Diffusion ?? dynamics.General) is not null, HasDensity: dynamics.NeedsDensity);
+        particle = byParts ? new(d) : Particle.For(dynamics);
         launch = new(new() { PerPoint = [Variables.Position(d)], Outputs = [model.Launched(particle)] }, Precision.Bits64);
         tracer = model.Flow.Forward(particle, settings.Tracing);
 

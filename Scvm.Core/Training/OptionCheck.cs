@@ -27,9 +27,8 @@ internal static class OptionCheck
             "objective = \"parts\" cannot solve an equation that uses the density or the score beyond diffusion. Use objective = \"score\".");
         if (options.Method == Method.Tipf)
         {
-            Refuse(problem.Domain.Any(range => range != Boundary.Free), "method = \"tipf\" cannot hold walls or periodic variables. Use method = \"node\".");
-            Refuse(options is not { Integrator: null, Substeps: null, Tolerance: null },
-                "method = \"tipf\" integrates nothing, so it takes no integrator, substeps or tolerance.");
+            Refuse(problem.HasBoundary, "method = \"tipf\" cannot hold walls or periodic variables. Use method = \"node\".");
+            Refuse(options.NamesIntegrator, "method = \"tipf\" integrates nothing, so it takes no integrator, substeps or tolerance.");
         }
         else
         {

@@ -10,11 +10,12 @@ internal sealed class Plan
     private readonly ConcurrentDictionary<Objective, Matcher> matchers = new();
     private readonly Lazy<Assessor> assessor;
 
-    public Plan(Problem problem, SolverOptions options, long seed, Model model, string[] notes, Dynamics? known = null)
+    /// <summary>A loaded run works out its dynamics and settings only if it is trained further, since queries need neither.</summary>
+    public Plan(Problem problem, SolverOptions options, long seed, Model model, string[] notes, (Dynamics Dynamics, Settings Settings)? known = null)
     {
         (Problem, Options, Seed, Model, Notes) = (problem, options, seed, model, notes);
-        dynamics = new(() => known ?? Dynamics.Of(problem));
-        settings = new(() => Settings.Resolve(problem, Dynamics, options));
+        dynamics = new(() => known?.Dynamics ?? Dynamics.Of(problem));
+        settings = new(() => known?.Settings ?? Settings.Resolve(problem, Dynamics, options));
         assessor = new(() => new(problem, Dynamics, model, Settings.Precision));
     }
 
@@ -47,7 +48,7 @@ internal sealed class Plan
         settings = settings with { Precision = options.Precision ?? (frame.FitsSinglePrecision() ? Precision.Bits32 : Precision.Bits64) };
         var (flow, weights) = Architecture.Build(problem, dynamics, frame, settings, new RandomKey(seed).Split("weights"));
         string[] notes = [.. dynamics.Notes, .. launch.Notes, .. Easing.Notes(Easing.Strength(problem, dynamics, settings))];
-        return (new(problem, settings.ToOptions(options), seed, new(launch.Law, frame, flow), notes, dynamics), weights);
+        return (new(problem, settings.ToOptions(options), seed, new(launch.Law, frame, flow), notes, (dynamics, settings)), weights);
     }
 
     public Matcher MatcherFor(Round round) =>

@@ -23,11 +23,10 @@ internal sealed record Settings(
     {
         OptionCheck.Run(problem, dynamics, options);
         int d = problem.Dimension;
-        bool isPaper = options.Recipe == Recipe.Paper, isFree = problem.Domain.All(range => range == Boundary.Free);
-        var method =
-            options.Method ?? (dynamics.NeedsDensity && isFree && options is { Integrator: null, Substeps: null, Tolerance: null } ? Method.Tipf : Method.Node);
+        bool isPaper = options.Recipe == Recipe.Paper;
+        var method = options.Method ?? (dynamics.NeedsDensity && !problem.HasBoundary && !options.NamesIntegrator ? Method.Tipf : Method.Node);
         bool isMap = method == Method.Tipf, needsScore = dynamics.General is not null;
-        bool isSharp = d == 2 && Traits.IsSharp(problem, dynamics);
+        bool isSharp = !isPaper && d == 2 && dynamics.Keyframes.Count == 0 && Traits.IsSharp(problem, dynamics);
         int keys = dynamics.Keyframes.Count, times = keys > 0 ? Math.Clamp(4 * keys, 12, 48) : Traits.IsDriven(dynamics) ? 24 : isSharp ? 16 : d <= 2 ? 10 : 8;
 
         // Under an affine drift the gradient's noise limits accuracy, so a shallower network with a larger batch does better.

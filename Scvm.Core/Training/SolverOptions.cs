@@ -125,6 +125,9 @@ public sealed record SolverOptions
     /// <summary>The size of the cloud that a method which steps through time moves.</summary>
     public int? Particles { get; init; }
 
+    /// <summary>Whether any option speaks of integrating paths.</summary>
+    internal bool NamesIntegrator => this is not { Integrator: null, Substeps: null, Tolerance: null };
+
     /// <summary>Whether the method is one of those in Scvm.Baselines.</summary>
     internal bool IsBaseline => Method is not (null or Scvm.Method.Node or Scvm.Method.Tipf);
 }
