@@ -92,16 +92,22 @@ public abstract partial class Distribution : ILaw, IEquatable<Distribution>
     }
 
     /// <summary>Independent draws, end to end, numbered from <paramref name="first"/>. Each depends only on the key and its number.</summary>
-    internal virtual double[] SampleFlat(long first, int count, RandomKey key)
+    internal double[] SampleFlat(long first, int count, RandomKey key)
     {
-        double[] points = new double[count * Dimension], uniforms = new double[UniformCount];
-        for (int i = 0; i < count; i++)
+        var points = new double[count * Dimension];
+        SampleInto(points, first, key);
+        return points;
+    }
+
+    /// <summary><see cref="SampleFlat"/> into memory of the caller's.</summary>
+    internal virtual void SampleInto(Span<double> points, long first, RandomKey key)
+    {
+        var uniforms = new double[UniformCount];
+        for (int i = 0; i < points.Length / Dimension; i++)
         {
             var stream = key.Split(first + i).Open();
-            PlaceRandomly(ref stream, uniforms, points.AsSpan(i * Dimension, Dimension));
+            PlaceRandomly(ref stream, uniforms, points.Slice(i * Dimension, Dimension));
         }
-
-        return points;
     }
 
     internal void PlaceRandomly(ref RandomStream stream, scoped Span<double> scratch, Span<double> point)

@@ -1,3 +1,4 @@
+using System.Numerics;
 using System.Runtime.CompilerServices;
 using static System.FormattableString;
 
@@ -63,27 +64,62 @@ internal sealed class WeightedPoints
     /// <summary>One coordinate of every point.</summary>
     public double[] Column(int axis) => [.. Enumerable.Range(0, Count).Select(k => Flat[k * Dimension + axis])];
 
-    public double[] Mean() =>
-        [.. Enumerable.Range(0, Dimension).Select(j => Flat[j] + Weights.Select((w, k) => w * (Flat[k * Dimension + j] - Flat[j])).Sum())];
+    /// <summary>Sums run over distances from the first point, so that a cloud far from the origin keeps its digits.</summary>
+    [MethodImpl(MethodImplOptions.AggressiveOptimization)]
+    public double[] Mean()
+    {
+        var mean = new double[Dimension];
+        for (int k = 0; k < Count; k++)
+        {
+            for (int j = 0; j < mean.Length; j++)
+            {
+                mean[j] += Weights[k] * (Flat[k * Dimension + j] - Flat[j]);
+            }
+        }
+
+        Spans.AddScaled(mean, 1, this[0]);
+        return mean;
+    }
 
     [MethodImpl(MethodImplOptions.AggressiveOptimization)]
     public (double[] Mean, double[][] Covariance) Moments()
     {
-        double[] mean = Mean();
+        double[] mean = Mean(), offset = new double[Dimension];
         double[][] covariance = [.. mean.Select(_ => new double[Dimension])];
         for (int k = 0; k < Count; k++)
         {
-            var point = this[k];
+            this[k].CopyTo(offset);
+            Spans.AddScaled<double>(offset, -1, mean);
             for (int i = 0; i < Dimension; i++)
             {
-                double[] row = covariance[i];
-                for (int j = 0; j < row.Length; j++)
-                {
-                    row[j] += Weights[k] * ((point[i] - mean[i]) * (point[j] - mean[j]));
-                }
+                AddRow(covariance[i], Weights[k], offset, i);
+            }
+        }
+
+        for (int i = 0; i < Dimension; i++)
+        {
+            for (int j = 0; j < i; j++)
+            {
+                covariance[j][i] = covariance[i][j];
             }
         }
 
         return (mean, covariance);
+    }
+
+    /// <summary>Adds one point's share to row <paramref name="i"/> of a covariance, up to the diagonal.</summary>
+    [MethodImpl(MethodImplOptions.AggressiveInlining)]
+    private static void AddRow(Span<double> row, double weight, ReadOnlySpan<double> offset, int i)
+    {
+        int j = 0;
+        for (; j + Vector<double>.Count <= i + 1; j += Vector<double>.Count)
+        {
+            (new Vector<double>(row[j..]) + weight * (offset[i] * new Vector<double>(offset[j..]))).CopyTo(row[j..]);
+        }
+
+        for (; j <= i; j++)
+        {
+            row[j] += weight * (offset[i] * offset[j]);
+        }
     }
 }

@@ -62,14 +62,20 @@ internal static class Spans
     [MethodImpl(MethodImplOptions.AggressiveOptimization)]
     public static bool AreFinite(ReadOnlySpan<double> values)
     {
-        foreach (double value in values)
+        // A number minus itself is 0 if it is finite, and otherwise NaN.
+        var vectors = MemoryMarshal.Cast<double, Vector<double>>(values);
+        var partial = Vector<double>.Zero;
+        foreach (var vector in vectors)
         {
-            if (!double.IsFinite(value))
-            {
-                return false;
-            }
+            partial += vector - vector;
         }
 
-        return true;
+        bool areFinite = partial == Vector<double>.Zero;
+        foreach (double value in values[(vectors.Length * Vector<double>.Count)..])
+        {
+            areFinite &= double.IsFinite(value);
+        }
+
+        return areFinite;
     }
 }

@@ -29,7 +29,7 @@ internal static class StartDraws
         shares.Fill(1);
         if (starts == Starts.Independent)
         {
-            law.SampleFlat(0, shares.Length, key).CopyTo(points);
+            law.SampleInto(points, 0, key);
         }
         else if (starts == Starts.Balanced)
         {

@@ -54,11 +54,15 @@ internal sealed class FormulaDensity : Distribution
 
     internal override void Place(ReadOnlySpan<double> uniforms, Span<double> point) => normalised.Value.Place(uniforms, point);
 
-    internal override double[] SampleFlat(long first, int count, RandomKey key)
+    internal override void SampleInto(Span<double> points, long first, RandomKey key)
     {
-        double[] points = base.SampleFlat(first, count, key);
-        (normalised.Value as ParticlePool)?.Scatter(points, first, key.Split("scatter"));
-        return points;
+        base.SampleInto(points, first, key);
+        if (normalised.Value is ParticlePool pool)
+        {
+            double[] scattered = [.. points];
+            pool.Scatter(scattered, first, key.Split("scatter"));
+            scattered.CopyTo(points);
+        }
     }
 
     private protected override Distribution Confine(Boundary[] domain) =>
