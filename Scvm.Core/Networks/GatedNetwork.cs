@@ -5,6 +5,9 @@ internal static class GatedNetwork
 {
     private const int LargestFullSkip = 12;
 
+    // In fewer dimensions the first layer finds its directions alone. In more, the lens would cost as much as a layer.
+    private const int SmallestLens = 4, LargestLens = 32, LensTerms = 4;
+
     // The highest frequency times the lag stays well under a quarter turn; at twice this, training diverges.
     private const double Lag = 0.3;
 
@@ -45,6 +48,7 @@ internal static class GatedNetwork
     {
         int d = z.Size, regions = d <= 2 ? 16 : 32;
         Expr Timed(int size) => weights.Linear(embedding, size, gain: 0);
+        features = d >= SmallestLens && features.Size <= LargestLens ? Lens(weights, embedding, features) : features;
         var perceptron = weights.Linear(Hidden(weights, embedding, features, settings), d, gain: 0) * (8 / Math.Sqrt(settings.Width) * (1 + Timed(1)));
         var skip = d <= LargestFullSkip
             ? Expr.MatMul((Timed(d * d) / Math.Sqrt(d)).Reshape(d, d), z)
@@ -52,5 +56,16 @@ internal static class GatedNetwork
         var logits = weights.Linear(features, regions, 1.5) * (Expr.Exp(Timed(1)) * (1 + 0.5 * Timed(regions))) + 2 * Timed(regions);
         var head = weights.Linear(Expr.Softmax(logits) * (1 + Timed(regions)), d, gain: 0) * (3 * (1 + Timed(1)));
         return perceptron + skip + head + Timed(d);
+    }
+
+    /// <summary>
+    /// A slowly changing linear map of the features, at first the identity. A flow often bends along only a few directions,
+    /// and through this map all units sharpen along those together, where otherwise each must find them in its own noisy gradient.
+    /// </summary>
+    private static Expr Lens(Parameters weights, Expr embedding, Expr features)
+    {
+        int size = features.Size;
+        var change = weights.Linear(embedding.View(0, LensTerms), size * size, gain: 0).Reshape(size, size);
+        return Expr.MatMul(Expr.Identity(size) + change, features);
     }
 }

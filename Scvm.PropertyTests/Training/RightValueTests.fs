@@ -185,6 +185,23 @@ let private forces =
           close 0.06 "deviation" 0.5 (sqrt (samples |> Array.averageBy (fun x -> pown (x - mean) 2)))
       } ]
 
+let private dimensions =
+    [ test "two modes merge along an oblique line in six dimensions" {
+          let exact time =
+              let left, line = exp -time, [| 0.9; -0.5; 0.7; 0.3; -0.8; 0.6 |]
+              let means = [| Array.map ((*) left) line; Array.map ((*) -left) line |]
+              Distribution.Mixture(means, 0.5 - 0.2 * left * left, [| 0.3; 0.7 |])
+
+          let problem, metric =
+              Problem(Equation.Drift(-Variables.Position 6) + heat 0.5, exact 0.0, 0.6), Metric.SymmetricFDivergence
+
+          let errorAfter steps =
+              Metrics.Compare((train steps problem).At 0.6, exact 0.6, [ metric ], RandomKey 1L, 2000, 1).[metric].Mean
+
+          Expect.isGreaterThan (errorAfter 0) 0.2 "the frame alone"
+          Expect.isLessThan (errorAfter 600) 0.01 "the trained flow"
+      } ]
+
 let private bound =
     let exact time =
         let left = exp -time
@@ -224,4 +241,4 @@ let private edges =
       } ]
 
 [<Tests>]
-let tests = testList "right values" (table @ starts @ edges @ scales @ forces @ bound)
+let tests = testList "right values" (table @ starts @ edges @ scales @ forces @ dimensions @ bound)
