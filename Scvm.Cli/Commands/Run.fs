@@ -33,9 +33,12 @@ type Argument =
             | Overwrite -> "replace a run that is already in the folder."
             | Mpi -> "share each batch among the processes that mpirun or srun started."
 
-/// How a saved state's settings differ from those of a fresh one.
-let private differences (saved: TrainingState) (fresh: TrainingState) =
+/// How a saved state differs from a fresh one with the given options. Defaults may have changed since it was saved,
+/// so a setting that was left open keeps the saved value.
+let private differences (given: SolverOptions) (saved: TrainingState) (fresh: TrainingState) =
     let before, after = Map(Summary.options saved.Options), Map(Summary.options fresh.Options)
+    let chosen = set ("recipe" :: "method" :: List.map fst (Summary.options given))
+    let isOpen key = not (chosen.Contains key) && before.ContainsKey key && after.ContainsKey key
     let show key = Map.tryFind key >> Option.defaultValue "unset"
 
     [ if saved.Problem <> fresh.Problem then
@@ -43,13 +46,13 @@ let private differences (saved: TrainingState) (fresh: TrainingState) =
       if saved.Seed <> fresh.Seed then
           $"its seed is {saved.Seed}, not {fresh.Seed}"
       for key in Seq.append before.Keys after.Keys |> Seq.distinct do
-          if before.TryFind key <> after.TryFind key then
+          if before.TryFind key <> after.TryFind key && not (isOpen key) then
               $"its solver.{key} is {show key before}, not {show key after}" ]
 
-let private resume (terminal: Terminal) (folder: string) (fresh: TrainingState) =
+let private resume (terminal: Terminal) (folder: string) (given: SolverOptions) (fresh: TrainingState) =
     let saved = Pipeline.load folder
 
-    match differences saved fresh with
+    match differences given saved fresh with
     | [] ->
         terminal.Tell(
             if saved.IsFinished then
@@ -88,7 +91,7 @@ let private prepare terminal (experiment, folder) (isContinued: bool) (token: Ca
 
     let start =
         if Team.Current.Agree(if isContinued then 1.0 else 0.0) > 0.0 then
-            resume terminal folder fresh
+            resume terminal folder experiment.Options fresh
         else
             fresh
 

@@ -4,6 +4,7 @@ open System.Globalization
 open System.IO
 open Expecto
 open Scvm
+open Scvm.Experiments
 open Scvm.PropertyTests.Shell
 
 /// A test that gets a folder, the path for a run in it, and the words that train the double well into that.
@@ -61,6 +62,13 @@ let tests =
               Expect.equal (stored out).[1] first[1] "the data on one thread and on two"
               scvm (words @ [ "--overwrite"; "--seed"; "1" ]) |> ignore
               Expect.equal (RunFolder.Load out).Seed 1L "the seed")
+
+          withWell "a run resumes with its own settings where other defaults chose them" (fun _ out words ->
+              let state = ExperimentFile.load [ "solver.depth=1" ] words[1] |> Pipeline.init |> Pipeline.step
+              Pipeline.save out state
+              exits 2 [ "solver.recipe is auto, not paper" ] (words @ [ "--resume"; "--set"; "solver.recipe=paper" ])
+              exits 0 [ "Resuming at step 1" ] (words @ [ "--resume" ])
+              Expect.equal (RunFolder.Load out).Options state.Options "the settings")
 
           withWell "a folder that is taken, foreign or out of reach is refused before training" (fun folder out words ->
               let into path = words |> List.map (fun word -> if word = out then path else word)
