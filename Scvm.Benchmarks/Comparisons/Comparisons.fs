@@ -14,18 +14,20 @@ let private studies =
       "growth", Growth.run ]
 
 let private usage () =
-    eprintfn
-        "USAGE: dotnet run -c Release --project Scvm.Benchmarks -- comparisons [STUDY]... [--scale S] [--out DIR]\n"
+    eprintfn "USAGE: dotnet run -c Release --project Scvm.Benchmarks -- comparisons [STUDY]... [OPTION]...\n"
 
     eprintfn $"""The studies are {String.Join(", ", List.map fst studies)}; by default all run."""
-    eprintfn "The scale is 1 by default, and 250 gives the paper's settings."
-    eprintfn "Each finished run is kept in DIR, runs/comparisons by default, and is not repeated."
+    eprintfn "--scale S   1 by default; 250 gives the paper's settings."
+    eprintfn "--recipe R  auto or paper: only that recipe's rows, in every study but growth."
+    eprintfn "--out DIR   keeps each finished run, so that it is not repeated; runs/comparisons by default."
     2
 
 let run (arguments: string list) : int =
     let rec read (session: Session) (chosen: string list) (words: string list) =
         match words with
         | "--out" :: folder :: rest -> read { session with Folder = folder } chosen rest
+        | "--recipe" :: "auto" :: rest -> read { session with Recipes = [ Recipe.Auto ] } chosen rest
+        | "--recipe" :: "paper" :: rest -> read { session with Recipes = [ Recipe.Paper ] } chosen rest
         | "--scale" :: text :: rest ->
             match Double.TryParse text with
             | true, scale when scale > 0.0 && scale <= 1e4 -> read { session with Scale = scale } chosen rest
@@ -43,4 +45,5 @@ let run (arguments: string list) : int =
 
             0
 
-    read { Scale = 1.0; Folder = IO.Path.Combine("runs", "comparisons") } [] arguments
+    let folder = IO.Path.Combine("runs", "comparisons")
+    read { Scale = 1.0; Recipes = [ Recipe.Paper; Recipe.Auto ]; Folder = folder } [] arguments

@@ -6,15 +6,16 @@ open Scvm
 open Scvm.Experiments
 open Scvm.Reports
 
-/// How large a reproduction is, and where it keeps its figures.
-type internal Session = { Scale: float; Folder: string }
+/// How large a reproduction is, which recipes it runs, and where it keeps its figures.
+type internal Session = { Scale: float; Recipes: Recipe list; Folder: string }
 
 /// A method under a recipe, as it enters a comparison.
 module internal Entrant =
     /// The paper's recipe with smaller networks, batches and schedules. Its full settings are reached at a scale of 250.
-    let paper (session: Session) (method: Method) : SolverOptions =
+    /// `factor` lengthens the schedule, up to the paper's.
+    let prolonged (session: Session) (factor: int) (method: Method) : SolverOptions =
         let grown least most = Math.Clamp(int (float least * sqrt session.Scale), 4, most)
-        let longer least most = Math.Clamp(int (float least * session.Scale), 1, most)
+        let longer least most = Math.Clamp(int (float (factor * least) * session.Scale), 1, most)
 
         let options width batch iterations (rate: float) =
             SolverOptions(
@@ -37,10 +38,16 @@ module internal Entrant =
         | Method.Tipf -> options 128 (grown 64 1000) (longer 1000 100_000) (max 1e-3 (rate / 3.0))
         | _ -> options 256 (grown 64 1000) (longer 1000 100_000) rate
 
+    let paper (session: Session) (method: Method) : SolverOptions = prolonged session 1 method
+
     let auto (method: Method) : SolverOptions = SolverOptions(Recipe = Recipe.Auto, Method = method)
 
+    /// Those of the entrants whose recipe the session runs.
+    let chosen (session: Session) (entrants: SolverOptions list) : SolverOptions list =
+        entrants |> List.filter (fun options -> List.contains options.Recipe.Value session.Recipes)
+
     let both (session: Session) (methods: Method list) : SolverOptions list =
-        List.map (paper session) methods @ List.map auto methods
+        List.map (paper session) methods @ List.map auto methods |> chosen session
 
     let label (options: SolverOptions) : string list =
         [ StoredOptions.Word options.Method.Value; StoredOptions.Word options.Recipe.Value ]

@@ -55,7 +55,11 @@ let porous (session: Session) : unit =
 
 let trap (session: Session) : unit =
     let columns = at "sym. KL" Metric.SymmetricKL [ 2.5; 10.0 ] @ at "W2" Metric.Wasserstein2 [ 2.5; 10.0 ]
-    let entrants = Entrant.both session [ Method.Node; Method.Tipf; Method.Adjoint; Method.Dfe; Method.Sde ]
+
+    // The paper's time embedding learns five turns of the trap only slowly.
+    let entrants =
+        Entrant.chosen session (List.map (Entrant.prolonged session 10) [ Method.Node; Method.Tipf ])
+        @ Entrant.both session [ Method.Node; Method.Tipf; Method.Adjoint; Method.Dfe; Method.Sde ]
 
     for dimension in [ 2 ] @ large session [ 3 ] do
         againstExact session $"Moving trap, d = {dimension}" columns entrants (Presets.movingTrap dimension)
@@ -76,7 +80,7 @@ let mixture (session: Session) : unit =
         let methods = [ Method.Node; Method.Jko; Method.JkoPd ] @ if dimension <= 10 then [ Method.Adjoint ] else []
         printfn $"\n### {title}"
 
-        Entrant.both session methods @ [ Entrant.auto Method.Dfe; Entrant.auto Method.Sde ]
+        Entrant.both session methods @ Entrant.chosen session [ Entrant.auto Method.Dfe; Entrant.auto Method.Sde ]
         |> Seq.map (fun options -> Entrant.row session title measure { experiment with Options = options })
         |> Markdown.table (Entrant.heads @ headsOf (toTarget @ toTruth))
 

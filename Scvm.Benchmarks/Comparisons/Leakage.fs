@@ -41,6 +41,7 @@ let run (session: Session) : unit =
     Entrant.both session [ Method.Sde; Method.Dfe; Method.Node ] @ [ Entrant.auto Method.Adjoint ]
     |> List.map (fun options -> { experiment with Options = options })
     |> List.append [ Experiment.withStep 0.02 { experiment with Options = Entrant.paper session Method.Sde } ]
+    |> List.filter (fun entrant -> not (Entrant.chosen session [ entrant.Options ]).IsEmpty)
     |> Seq.map (fun entrant ->
         Markdown.optional (Text.number 3) (Option.ofNullable entrant.Options.Step)
         :: Entrant.row session title measure entrant)
