@@ -8,8 +8,8 @@ open System.IO
 open System.Reflection
 open Scvm
 
-/// The numbers that a command prints, or why it gave none.
-let run (environment: (string * string) list) (command: string list) : Result<float list, string> =
+/// What a command prints, or why it failed.
+let output (environment: (string * string) list) (command: string list) : Result<string, string> =
     let start =
         ProcessStartInfo(command.Head, command.Tail, RedirectStandardOutput = true, RedirectStandardError = true)
 
@@ -19,15 +19,20 @@ let run (environment: (string * string) list) (command: string list) : Result<fl
     try
         use child = Process.Start start
         let errors = child.StandardError.ReadToEndAsync()
-        let output = child.StandardOutput.ReadToEnd()
+        let printed = child.StandardOutput.ReadToEnd()
         child.WaitForExit()
 
         if child.ExitCode = 0 then
-            Ok [ for word in (Array.last (output.Trim().Split '\n')).Split ' ' -> float word ]
+            Ok printed
         else
             Error $"{command.Head} ended with code {child.ExitCode}: {errors.Result.Trim()}"
     with :? Win32Exception ->
         Error $"{command.Head} is not installed"
+
+/// The numbers on a command's last line, or why it gave none.
+let run (environment: (string * string) list) (command: string list) : Result<float list, string> =
+    output environment command
+    |> Result.map (fun printed -> [ for word in (Array.last (printed.Trim().Split '\n')).Split ' ' -> float word ])
 
 /// The child's side of `run`.
 let answer (numbers: float list) : unit = printfn "%s" (String.Join(' ', numbers))
@@ -42,7 +47,8 @@ let self (words: string list) : string list =
       yield! words ]
 
 /// Runs a script of the folder Python, in the interpreter that PYTHON names or else the system's.
-let python (threads: int) (script: string) (words: string list) : Result<float list, string> =
+/// The threads are those of element-wise work and those of matrix products.
+let python (threads: int, productThreads: int) (script: string) (words: string list) : Result<float list, string> =
     let interpreter =
         match Environment.GetEnvironmentVariable "PYTHON" with
         | null when File.Exists "/usr/bin/python3" -> "/usr/bin/python3"
@@ -51,7 +57,7 @@ let python (threads: int) (script: string) (words: string list) : Result<float l
 
     let environment =
         [ "OMP_NUM_THREADS", string threads
-          "OPENBLAS_NUM_THREADS", string threads
+          "OPENBLAS_NUM_THREADS", string productThreads
           // On a processor newer than itself OpenBLAS falls back to slow code. This gives it the vectors that we use.
           match VectorUnit.Bytes with
           | 64 -> "OPENBLAS_CORETYPE", "SkylakeX"
@@ -64,7 +70,7 @@ let python (threads: int) (script: string) (words: string list) : Result<float l
 let productRate (threads: int) (precision: Precision) (seconds: float) : float option =
     let bits = if precision = Precision.Bits32 then 32 else 64
 
-    match python threads "product.py" [ string bits; string seconds ] with
+    match python (threads, threads) "product.py" [ string bits; string seconds ] with
     | Ok numbers ->
         printfn $"NumPy's matrix product, {bits} bits, threads = {threads}: {numbers.Head / 1e9:F0} GFLOP/s."
         Some numbers.Head

@@ -8,6 +8,7 @@ let private benchmarks: (string * string * (float -> unit)) list =
       "step", "The training step on one and two threads, beside PyTorch.", Step.run
       "accuracy", "Error against time, for the default recipe and the paper's.", Accuracy.run
       "scaling", "Time per step and peak memory from 2 to 200 dimensions.", Scaling.run
+      "hosts", "One solve in the tool, in an application and in dotnet fsi.", Hosts.run
       "mpi", "Two MPI ranks of one thread against one, on the paper's workload.", Ranks.run ]
 
 let private usage () =
@@ -36,6 +37,9 @@ let main arguments =
         0
     | [| Ranks.ChildCommand; seconds |] ->
         Ranks.child (float seconds)
+        0
+    | [| Hosts.ChildCommand; setting |] ->
+        Hosts.child setting
         0
     | _ when Array.tryHead arguments = Some "comparisons" -> Comparisons.run (List.ofArray arguments[1..])
     | [| name |] -> run name "1"

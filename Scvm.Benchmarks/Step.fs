@@ -8,9 +8,14 @@ open Scvm.Benchmarks.Problems
 let private operations (work: Workload) =
     2.0 * 2.0 * float work.Width ** 2.0 * float (work.Batch * work.Times * (4 + 3 * (1 + work.Dimension)))
 
+/// PyTorch and OpenBLAS each keep threads that spin, and can slow each other. This is the best way to share them out.
 let private pytorch (threads: int) (seconds: float) (work: Workload) =
     let sizes = [ work.Dimension; work.Width; work.Batch; work.Times; (if work.LayerNorm then 1 else 0) ]
-    Child.python threads "step.py" (string seconds :: List.map string sizes) |> Result.map List.head
+
+    List.distinct [ threads, threads; 1, threads; threads, 1 ]
+    |> List.map (fun shares -> Child.python shares "step.py" (string seconds :: List.map string sizes))
+    |> List.min
+    |> Result.map List.head
 
 let run (effort: float) : unit =
     let seconds, threadCounts = 4.0 * effort, [ 1; 2 ]
