@@ -10,7 +10,7 @@ internal sealed class BarenblattProfile : Distribution
     private readonly Lazy<CubicSpline> radialMap;
 
     public BarenblattProfile(int dimension, double m, double radius)
-        : base(Require.Dimension(dimension))
+        : base(Limits.CheckDimension(dimension))
     {
         (M, Radius) = (Require.Above(1, m, "Barenblatt exponent m"), Require.Above(0, radius, "Barenblatt radius"));
         radialMap = new(() =>

@@ -15,18 +15,7 @@ internal static class Confinement
     private const double NoticeableMass = 1e-3;
 
     /// <summary>Whether a point is behind no wall.</summary>
-    public static bool Admits(Boundary[] domain, ReadOnlySpan<double> point)
-    {
-        for (int j = 0; j < domain.Length; j++)
-        {
-            if (!domain[j].IsPeriodic && (point[j] < domain[j].Min || point[j] > domain[j].Max))
-            {
-                return false;
-            }
-        }
-
-        return true;
-    }
+    public static bool Admits(Boundary[] domain, ReadOnlySpan<double> point) => Boundary.FirstOutside(domain, point) is null;
 
     public static double Wrap(Boundary boundary, double x) => boundary.IsPeriodic && (x < boundary.Min || x >= boundary.Max) ? boundary.Fold(x) : x;
 

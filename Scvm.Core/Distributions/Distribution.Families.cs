@@ -13,7 +13,7 @@ public abstract partial class Distribution
     public static Distribution Gaussian(double[] mean, double[][] covariance) => Mixture([Require.Finite(mean, "mean")], covariance);
 
     /// <summary>The Gaussian with mean 0 and identity covariance.</summary>
-    public static Distribution StandardNormal(int dimension) => Gaussian(new double[Require.Dimension(dimension)], 1);
+    public static Distribution StandardNormal(int dimension) => Gaussian(new double[Limits.CheckDimension(dimension)], 1);
 
     /// <summary>Gaussians that share one variance. The weights are rescaled to sum to 1, and are equal by default.</summary>
     public static Distribution Mixture(double[][] means, double covariance, double[]? weights = null) =>
@@ -33,7 +33,7 @@ public abstract partial class Distribution
         : throw new InputException($"A mixture of {means.Length} means needs as many covariances, not {covariances.Length}.");
 
     /// <summary>All the mass at one point.</summary>
-    public static Distribution Point(double[] at) => new Atoms(new(Require.Finite(at, "point"), Require.Dimension(at.Length)));
+    public static Distribution Point(double[] at) => new Atoms(new(Require.Finite(at, "point"), Limits.CheckDimension(at.Length)));
 
     /// <summary>The uniform distribution on the box between two corners.</summary>
     public static Distribution Uniform(double[] min, double[] max) => new UniformBox(min, max, new double[min.Length], Everywhere(min.Length));
@@ -50,7 +50,7 @@ public abstract partial class Distribution
     /// <summary>The distribution that <see cref="ToData"/> described.</summary>
     internal static Distribution FromData(DistributionData data)
     {
-        Require.Dimension(data.Dimension);
+        Limits.CheckDimension(data.Dimension);
         Distribution free = data.Type switch
         {
             "gaussian" or "mixture" => GaussianMixture.Rebuild(data),
@@ -64,7 +64,7 @@ public abstract partial class Distribution
         return free.Restrict(data.Domain);
     }
 
-    private static Boundary[] Everywhere(int dimension) => [.. Enumerable.Repeat(Boundary.Free, Require.Dimension(dimension))];
+    private static Boundary[] Everywhere(int dimension) => [.. Enumerable.Repeat(Boundary.Free, Limits.CheckDimension(dimension))];
 
     private static GaussianMixture MixtureOf(double[][] means, double[]? weights, Func<int, GaussianShape[]> shapesIn)
     {

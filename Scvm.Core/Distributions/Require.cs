@@ -5,10 +5,6 @@ namespace Scvm;
 /// <summary>Checks on the numbers that define a distribution. Arrays come back as copies, so the caller's can change freely.</summary>
 internal static class Require
 {
-    public static int Dimension(int dimension) => dimension is >= 1 and <= Limits.Dimension
-        ? dimension
-        : throw new InputException(Invariant($"A distribution's dimension must be from 1 to {Limits.Dimension}, not {dimension}."));
-
     public static double[] Finite(double[] values, string what, int? length = null) =>
         values.Length != (length ?? values.Length) ? throw new InputException($"The {what} must have {length} entries, not {values.Length}.")
         : Array.FindIndex(values, value => !double.IsFinite(value)) is >= 0 and int bad
@@ -25,6 +21,6 @@ internal static class Require
 
     /// <summary>The rows end to end, and their common length.</summary>
     public static (double[] Flat, int Dimension) Rows(double[][] rows, string what) => rows.Length > 0
-        ? (Points.Flatten(rows, Dimension(rows[0].Length)), rows[0].Length)
+        ? (Points.Flatten(rows, Limits.CheckDimension(rows[0].Length)), rows[0].Length)
         : throw new InputException($"The {what} must have at least one row.");
 }

@@ -12,7 +12,7 @@ internal sealed class UniformBox : Distribution
     private readonly string[] cut;
 
     public UniformBox(double[] min, double[] max, double[] variances, Boundary[] domain)
-        : base(Require.Dimension(min.Length))
+        : base(Limits.CheckDimension(min.Length))
     {
         (this.min, this.max, this.domain) = (Require.Finite(min, "min"), Require.Finite(max, "max", Dimension), domain);
         this.variances = Require.Finite(variances, "variances of the blur", Dimension);

@@ -37,7 +37,7 @@ public sealed record Boundary
     internal static bool AreFree(IEnumerable<Boundary> domain) => domain.All(range => range == Free);
 
     /// <summary>The first variable in which a point lies beyond a wall, if there is one.</summary>
-    internal static int? FirstOutside(IReadOnlyList<Boundary> domain, double[] point)
+    internal static int? FirstOutside(ReadOnlySpan<Boundary> domain, ReadOnlySpan<double> point)
     {
         for (int i = 0; i < point.Length; i++)
         {

@@ -80,7 +80,7 @@ internal sealed record Launch(Distribution Law, double Time, IReadOnlyList<strin
 
     private static Launch FromPoint(Problem problem, Dynamics dynamics, double[] point)
     {
-        if (Boundary.FirstOutside(problem.Domain, point) is { } outside)
+        if (Boundary.FirstOutside([.. problem.Domain], point) is { } outside)
         {
             throw new InputException($"initial: the point lies outside the domain of {problem.Names[outside]}.");
         }

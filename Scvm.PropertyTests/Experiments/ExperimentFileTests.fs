@@ -86,7 +86,7 @@ let private meaning =
       test "every option has a key" {
           for option in typeof<SolverOptions>.GetProperties() do
               let kind = Nullable.GetUnderlyingType option.PropertyType
-              let key = (Reading.Choice.spell option.Name).Replace('-', '_')
+              let key = Text.Json.JsonNamingPolicy.SnakeCaseLower.ConvertName option.Name
 
               let text, expected =
                   if kind = typeof<Precision> then "double", box Precision.Bits64
@@ -98,7 +98,7 @@ let private meaning =
               let method = if key = "step" || key = "particles" then [ "solver={method='sde'}" ] else []
               Expect.equal (option.GetValue (set (method @ [ $"solver.{key}={text}" ])).Options) expected key
 
-          Expect.equal (Reading.Choice.spell "JkoPd") "jko-pd" "a name of two words"
+          Expect.equal (StoredOptions.Word Method.JkoPd) "jko-pd" "a name of two words"
       }
 
       test "domains take names, formulas and open ends" {
