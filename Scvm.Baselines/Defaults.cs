@@ -40,6 +40,9 @@ internal static class Defaults
     public static SolverOptions Jko(Problem problem, SolverOptions options)
     {
         bool isPaper = IsPaper(options);
+
+        // Sharp modes need a high rate, at which the primal-dual game is unstable in many dimensions or under a nonlinear energy.
+        bool isDelicate = problem.Dimension > 10 || (options.Method == Method.JkoPd && problem.Equation.Terms.Any(term => term is InternalEnergyTerm));
         return options with
         {
             Recipe = options.Recipe ?? Recipe.Auto,
@@ -49,9 +52,7 @@ internal static class Defaults
             Depth = options.Depth ?? (isPaper ? 4 : 2),
             Batch = options.Batch ?? Math.Min(options.Particles ?? int.MaxValue, isPaper ? 1000 : 256),
             Iterations = options.Iterations ?? (isPaper ? 1000 : 300),
-
-            // Sharp modes need a high rate, at which the primal-dual game is unstable in many dimensions.
-            LearningRate = options.LearningRate ?? (isPaper ? 1e-3 : problem.Dimension <= 10 ? 3e-2 : 5e-3),
+            LearningRate = options.LearningRate ?? (isPaper ? 1e-3 : isDelicate ? 5e-3 : 3e-2),
             Precision = options.Precision ?? Precision.Bits32,
         };
     }
