@@ -16,6 +16,12 @@ internal abstract record Flow(IReadOnlyList<Expr> Weights, Expr Velocity)
     /// </summary>
     public Expr Trial { get; init; } = Velocity;
 
+    /// <summary>If the velocity is the mean of several that are built alike, the first of them. Their weights lie end to end.</summary>
+    public Flow? Member { get; init; }
+
+    /// <summary>How many velocities this is the mean of.</summary>
+    public int Members => Weights.Count / (Member ?? this).Weights.Count;
+
     /// <summary>Compiles the way from phase 0 to later phases.</summary>
     public abstract ITracer Forward(Particle particle, Tracing tracing);
 

@@ -7,13 +7,21 @@ internal static class Architecture
     {
         var weights = new Parameters(key);
         bool isDriven = Traits.IsDriven(dynamics);
+        var embedding = GatedNetwork.Embedding(isDriven ? 32 : 12);
         Flow flow = settings switch
         {
             { Method: Method.Tipf, Recipe: Recipe.Paper } => Couplings.Paper(weights, frame, settings),
             { Method: Method.Tipf } => Couplings.Relay(weights, frame, isDriven ? 24 : 12, settings),
-            _ => Ode(weights, GatedNetwork.Embedding(isDriven ? 32 : 12), new(frame, problem.Domain), frame.Clock, settings),
+            _ => Mean(weights, () => Ode(weights, embedding, new(frame, problem.Domain), frame.Clock, settings), settings.Members),
         };
         return (flow, weights.Values);
+    }
+
+    private static OdeFlow Mean(Parameters weights, Func<OdeFlow> build, int count)
+    {
+        OdeFlow[] members = [.. Enumerable.Range(0, count).Select(_ => build())];
+        var mean = members.Select(member => member.Velocity).Aggregate((sum, velocity) => sum + velocity) * (1.0 / count);
+        return count == 1 ? members[0] : new(weights.Variables, mean) { Member = members[0] };
     }
 
     private static OdeFlow Ode(Parameters weights, Expr embedding, Enclosure enclosure, Clock clock, Settings settings)
@@ -21,6 +29,6 @@ internal static class Architecture
         var velocity = enclosure.Confine(settings.Recipe == Recipe.Paper
             ? clock.Pace * PaperNetwork.Field(weights, clock.Time, enclosure.Position, enclosure.Features, settings)
             : GatedNetwork.Field(weights, embedding, enclosure.Position, enclosure.Features, settings));
-        return new(weights.Variables, velocity) { Trial = velocity.Substitute(embedding, GatedNetwork.Earlier(embedding)) };
+        return new([.. weights.Variables], velocity) { Trial = velocity.Substitute(embedding, GatedNetwork.Earlier(embedding)) };
     }
 }

@@ -9,7 +9,7 @@ internal static class MatchingArchive
     public static Archive Write(Plan plan, Progress progress)
     {
         var (frame, flow, round) = (plan.Model.Frame, plan.Model.Flow, progress.Round);
-        return new()
+        var archive = new Archive
         {
             Distributions = { ["start"] = plan.Model.Start },
             Texts = { ["notes"] = plan.Notes },
@@ -32,6 +32,12 @@ internal static class MatchingArchive
                 ["fallback verdict"] = Numbers(progress.Fallback?.Verdict),
             },
         };
+        if (flow.Member is { } member)
+        {
+            archive.Expressions["member"] = [member.Velocity, member.Trial, .. member.Weights];
+        }
+
+        return archive;
     }
 
     public static MatchingState Read(Problem problem, SolverOptions options, long seed, Archive archive)
@@ -39,7 +45,7 @@ internal static class MatchingArchive
         var (weights, clock) = (Archive.Take(archive.Expressions, "weights"), archive.Numbers("clock", 4));
         Flow flow = Archive.Take(archive.Expressions, "flow") switch
         {
-            [var velocity, var trial] => new OdeFlow(weights, velocity) { Trial = trial },
+            [var velocity, var trial] => new OdeFlow(weights, velocity) { Trial = trial, Member = MemberOf(archive, weights) },
             [var velocity, var map, var origin, var logShrinkage] => new MapFlow(weights, velocity, map, origin, logShrinkage),
             _ => throw new InputException("The stored run is damaged: its flow is of no known kind."),
         };
@@ -65,6 +71,13 @@ internal static class MatchingArchive
             Fallback = VerdictOf(archive.Numbers("fallback verdict")) is { } verdict ? (archive.Numbers("fallback weights", size), verdict) : null,
         });
     }
+
+    private static OdeFlow? MemberOf(Archive archive, Expr[] weights) => archive.Expressions.GetValueOrDefault("member") switch
+    {
+        null => null,
+        [var velocity, var trial, .. var own] when own.Length > 0 && Kernel.SizeOf(weights) % Kernel.SizeOf(own) == 0 => new(own, velocity) { Trial = trial },
+        _ => throw new InputException("The stored run is damaged: its member network does not fit its flow."),
+    };
 
     private static double[] Numbers(Verdict? verdict) => verdict is null ? [] :
     [

@@ -17,6 +17,7 @@ internal sealed class Matcher
     {
         (start, batch, times, int d) = (model.Start, settings.Batch, settings.Times, problem.Dimension);
         bool byParts = objective == Objective.Parts && dynamics.Diffusion is not null, isPaper = settings.Recipe == Recipe.Paper;
+        Size = Kernel.SizeOf(model.Flow.Weights);
         particle = byParts ? new(d) : Particle.For(dynamics);
         launch = new(new() { PerPoint = [Variables.Position(d)], Outputs = [model.Launched(particle)] }, Precision.Bits64);
         tracer = model.Flow.Forward(particle, settings.Tracing);
@@ -36,6 +37,9 @@ internal sealed class Matcher
         var signature = new Signature { Shared = model.Flow.Weights, PerGroup = forces.PerGroup, PerPoint = [.. forces.PerPoint, share, .. probes] };
         gradient = new(signature with { Sums = [.. slopes, loss] }, settings.Precision);
     }
+
+    /// <summary>The number of weights. An array of them may be longer.</summary>
+    public int Size { get; }
 
     /// <summary>
     /// Draws one phase from each of L equal strata and B starting points, and follows this process's share of them.
@@ -79,8 +83,8 @@ internal sealed class Matcher
         new Probes(key.Split("loss probes"), first).Fill(probes, groups, probeSize);
         gradient.Run(weights, groups, probeSize > 0 ? [.. inputs, paths.Shares, probes] : [.. inputs, paths.Shares], [], result);
         ArrayPool<double>.Shared.Return(probes);
-        Spans.Scale(result.AsSpan(0, weights.Length + 1), 1.0 / times / batch);
-        team.Sum(result, weights.Length + 1);
+        Spans.Scale(result.AsSpan(0, Size + 1), 1.0 / times / batch);
+        team.Sum(result, Size + 1);
     }
 
     /// <summary>The mean error of the paths' positions in the frame's units, judged by doubling the steps.</summary>

@@ -47,11 +47,11 @@ internal sealed class MatchingState(Plan plan, Progress progress) : TrainingStat
     public override Batch Sample(RandomKey key)
     {
         var paths = Sampled(progress, key, null);
-        return new(plan, key, [.. paths.Phases.Select(plan.Model.Frame.Clock.TimeAt)], paths);
+        return new(plan, key, [.. paths[0].Phases.Select(plan.Model.Frame.Clock.TimeAt)], paths);
     }
 
     public override TrainingState Update(Batch batch) =>
-        new MatchingState(plan, Stepped(progress.Copy(), batch.Open<Paths>(plan), batch.Key));
+        new MatchingState(plan, Stepped(progress.Copy(), batch.Open<Paths[]>(plan), batch.Key));
 
     public override Solution ToSolution()
     {
@@ -62,7 +62,7 @@ internal sealed class MatchingState(Plan plan, Progress progress) : TrainingStat
     /// <summary>The same bits as single steps, from one copy of the weights and one set of buffers.</summary>
     internal override TrainingState Advance(int steps)
     {
-        var (current, paths) = (progress.Copy(), (Paths?)null);
+        var (current, paths) = (progress.Copy(), (Paths[]?)null);
         for (int i = 0; i < steps && current.Step < current.Round.End; i++)
         {
             var key = new MatchingState(plan, current).NextKey;
@@ -102,11 +102,11 @@ internal sealed class MatchingState(Plan plan, Progress progress) : TrainingStat
     private static NumericalException Failure(int step, string cause) => new($"Training failed at step {step}. {cause}");
 
     /// <summary>The paths for a step, in <paramref name="buffers"/> if they fit.</summary>
-    private Paths Sampled(Progress current, RandomKey key, Paths? buffers)
+    private Paths[] Sampled(Progress current, RandomKey key, Paths[]? buffers)
     {
         try
         {
-            return plan.MatcherFor(current.Round).Sample(current.Weights, current.Substeps, key, buffers);
+            return Ensemble.Sample(plan.MatcherFor(current.Round), current.Weights, current.Substeps, key, buffers);
         }
         catch (NumericalException cause)
         {
@@ -115,11 +115,11 @@ internal sealed class MatchingState(Plan plan, Progress progress) : TrainingStat
     }
 
     /// <summary>One update, in place on the arrays of <paramref name="current"/>.</summary>
-    private Progress Stepped(Progress current, Paths paths, RandomKey key)
+    private Progress Stepped(Progress current, Paths[] paths, RandomKey key)
     {
         var (weights, step) = (current.Weights, current.Step + 1);
         var gradient = ArrayPool<double>.Shared.Rent(weights.Length + 1);
-        paths.Source.Differentiate(weights, paths, key, gradient);
+        Ensemble.Differentiate(weights, paths, key, gradient);
         if (!Spans.AreFinite(gradient.AsSpan(0, weights.Length + 1)))
         {
             return TakenBack(
@@ -137,9 +137,14 @@ internal sealed class MatchingState(Plan plan, Progress progress) : TrainingStat
             && plan is { Options.Substeps: null, Settings: { Method: Method.Node, Integrator: Integrator.Rk4 } })
         {
             // Errors fall as the fourth power of the step, so one step fewer is safe only well below the limit.
-            double excess = paths.Source.StepError(weights, current.Substeps, key.Split("step check")) / StepTolerance;
+            double excess = paths[0].Source.StepError(weights, current.Substeps, key.Split("step check")) / StepTolerance;
             int change = !(excess <= 1) ? 1 : excess < 0.5 * Math.Pow(1 - 1.0 / current.Substeps, 4) ? -1 : 0;
             current = current with { Substeps = Math.Min(MostSubsteps, current.Substeps + change) };
+        }
+
+        if (step == current.Round.End && paths.Length > 1)
+        {
+            Ensemble.Cull(weights, paths.Length, member => Team.Current.Agree(plan.MemberResidual(member)));
         }
 
         return step == current.Round.End && current.Fallback is not null ? Ended(current) : current;

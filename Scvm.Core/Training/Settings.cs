@@ -18,6 +18,9 @@ internal sealed record Settings(
     double LearningRate,
     Precision Precision)
 {
+    /// <summary>How many networks a new flow's velocity is the mean of; see <see cref="Ensemble"/>.</summary>
+    public int Members { get; private init; } = 1;
+
     /// <summary>Fills in what <paramref name="options"/> leaves open. Options that are already resolved come back as they are.</summary>
     public static Settings Resolve(Problem problem, Dynamics dynamics, SolverOptions options)
     {
@@ -26,17 +29,19 @@ internal sealed record Settings(
         bool isPaper = options.Recipe == Recipe.Paper;
         var method = options.Method ?? (dynamics.NeedsDensity && !problem.HasBoundary && !options.NamesIntegrator ? Method.Tipf : Method.Node);
         bool isMap = method == Method.Tipf, needsScore = dynamics.General is not null;
+        var objective = options.Objective ?? (needsScore || (isPaper && isMap) ? Scvm.Objective.Score : isPaper ? Scvm.Objective.Parts : null);
         bool isSharp = !isPaper && d == 2 && dynamics.Keyframes.Count == 0 && Traits.IsSharp(problem, dynamics);
         int keys = dynamics.Keyframes.Count, times = keys > 0 ? Math.Clamp(4 * keys, 12, 48) : Traits.IsDriven(dynamics) ? 24 : isSharp ? 16 : d <= 2 ? 10 : 8;
 
         // Under an affine drift the gradient's noise limits accuracy, so a shallower network with a larger batch does better.
+        // Sharp features are learned only step by step, so there many small batches do better.
         bool isAffine = Traits.IsAffine(problem, dynamics);
         var (width, depth, batch, rate) = (isPaper, isMap, d) switch
         {
             (true, _, _) => (isMap ? 128 : 256, 3, 1000, 1e-3),
             (_, true, _) => (Math.Clamp(8 * d, 16, 64), 2, 256, 1e-2),
             _ when keys > 0 => (64, 3, 256, 5e-3),
-            _ when isSharp => (32, 5, 256, 8e-3),
+            _ when isSharp => (32, 5, 128, 8e-3),
             (_, _, 1) => (32, 3, 256, 1e-2),
             (_, _, 2) => (32, isAffine ? 2 : 3, 512, 1.5e-2),
             (_, _, <= 16) when isAffine => (48, 2, 1024, 1.5e-2),
@@ -46,7 +51,7 @@ internal sealed record Settings(
         return new(
             options.Recipe ?? Recipe.Auto,
             method,
-            options.Objective ?? (needsScore || (isPaper && isMap) ? Scvm.Objective.Score : isPaper ? Scvm.Objective.Parts : null),
+            objective,
             options.Divergence ?? (isPaper || d <= 2 || needsScore ? Divergence.Exact : Divergence.Probes),
             options.Integrator ?? (options.Tolerance is not null || (isPaper && options.Substeps is null) ? Integrator.Adaptive : Integrator.Rk4),
             options.Tolerance ?? 1e-4,
@@ -56,7 +61,10 @@ internal sealed record Settings(
             options.Batch ?? batch,
             options.Times ?? (isPaper ? 10 : times),
             options.LearningRate ?? rate,
-            options.Precision ?? Precision.Bits32);
+            options.Precision ?? Precision.Bits32)
+        {
+            Members = isSharp && !isMap && objective != Scvm.Objective.Score ? 4 : 1,
+        };
     }
 
     public Tracing Tracing => new(Precision, Divergence, Integrator == Integrator.Adaptive ? Tolerance : null);

@@ -53,7 +53,7 @@ type private Cramped(path: string, room: int ref) =
         if room.Value < 0 then
             raise (IOException "No space left on device")
 
-/// Problems whose start is cut off, wrapped, blurred or normalised before the flow takes over.
+/// Starts that are cut off, wrapped, blurred or normalised before the flow takes over, and a mean of networks.
 let private awkward =
     let domain = [| Boundary.Reflecting(-0.7, 1.1); Boundary.Periodic(-1.0, 2.0) |]
     let heat, box = Equation.Diffusion 0.3, Distribution.Uniform([| -0.5; 0.0 |], [| 2.0; 0.3 |])
@@ -63,6 +63,8 @@ let private awkward =
     [ "a mixture within a domain", Problem(heat, start, 0.5, Domain = domain)
       "a box within a domain", Problem(heat, box, 0.5, Domain = domain)
       "a formula within a domain", Problem(heat, formula, 0.5, Domain = domain)
+      "a mixture beside a sharp ridge",
+      Problem(heat + Equation.Potential(9.0 * Expr.Exp(-30.0 * x[0] * x[0])), start, 0.5)
       "a point", Problem(well.Equation, Distribution.Point [| 0.1; 0.2 |], 0.5)
       "a cloud", Problem(Equation.Keyframe(0.5, cloud, Interpolation.Score), cloud, 0.5) ]
 

@@ -108,6 +108,55 @@ let private steps =
           Expect.equal (tasks |> Array.map _.Result) (Array.init 4 (ask (state.ToSolution()))) "the answers"
       } ]
 
+let private ensembles =
+    let ridge = Equation.Potential(Formula.Parse("9*exp(-30*x[1]^2)", 2)) + Equation.Diffusion(Expr.Constant 0.3)
+    let first = lazy (Solver.Init(Problem(ridge, Distribution.Gaussian([| 0.3; 0.0 |], 0.1), 1.0), brief Method.Node))
+    let members (state: TrainingState) = Array.splitInto 4 (weights state)
+
+    [ test "beside a sharp ridge four networks learn, each unaffected by the others" {
+          Expect.stringContains (String.Join('\n', first.Value.Notes)) "mean of 4 networks" "the notes"
+          let start = first.Value.Advance 1
+          let changed = start.Advance 0
+          Array.set (weights changed) ((weights start).Length / 4) 3.0
+          let before, after, afterChange = members start, members (start.Advance 3), members (changed.Advance 3)
+          Expect.equal (Array.map2 (=) after afterChange) [| true; false; true; true |] "who is unaffected"
+          Expect.equal (Array.distinct (Array.append before after)).Length 8 "all differ, and all move"
+          let single (state: TrainingState) _ = state.Update(state.Sample state.NextKey)
+          Expect.equal (members (List.fold single start [ 1..3 ])) after "in single steps"
+      }
+
+      test "members that did badly are replaced by the best others" {
+          let culled (residuals: float list) =
+              let weights =
+                  [| for index in 0..3 do
+                         yield! [ float index; 0.5 ] |]
+
+              Ensemble.Cull(weights, 4, fun own -> residuals[int own[0]])
+              [ for own in Array.chunkBySize 2 weights -> int own[0] ]
+
+          Expect.equal (culled [ 1.9; 1.0; 1.2; 1.5 ]) [ 0; 1; 2; 3 ] "all are alike"
+          Expect.equal (culled [ 8.0; 1.2; infinity; 1.0 ]) [ 3; 1; 1; 3 ] "two are bad"
+          Expect.equal (culled [ infinity; infinity; infinity; infinity ]) [ 0; 1; 2; 3 ] "none is better"
+          let damaged = first.Value.Advance 11
+          Array.Fill(weights damaged, 0.6, 0, (weights damaged).Length / 4)
+          let final = members (damaged.Advance 1)
+          Expect.contains final[1..] final[0] "at the end of the round"
+      }
+
+      test "their velocity is the mean of the four" {
+          let state = first.Value.Advance 11 :?> MatchingState
+          let model, points = state.Plan.Model, [| [| 0.4; -0.2 |]; [| -0.1; 0.3 |] |]
+          let alone = Model(model.Start, model.Frame, model.Flow.Member)
+
+          let velocities =
+              [| for own in members state ->
+                     LearnedFlow(state.Problem, alone, own, Precision.Bits64).Velocity(0.7, points) |> Array.concat |]
+
+          let mean = velocities |> Array.transpose |> Array.map Array.average
+          allClose 1e-9 "the velocity" mean (Array.concat (state.ToSolution().Flow.Velocity(0.7, points)))
+          Expect.notEqual velocities[0] velocities[1] "the members"
+      } ]
+
 let private rounds =
     [ test "a target error stops the training as soon as it is met" {
           Expect.isTrue (inRounds 0.01 (Nullable 10.0)).IsFinished "the frame alone meets a loose target"
@@ -177,4 +226,4 @@ let private refusals =
           test $"a pairing is refused: {fragment}" { refuses [ fragment ] (fun () -> Solver.Init(problem, options)) } ]
 
 [<Tests>]
-let tests = testList "schedule" (steps @ rounds @ refusals)
+let tests = testList "schedule" (steps @ ensembles @ rounds @ refusals)
