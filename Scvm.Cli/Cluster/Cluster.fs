@@ -79,7 +79,7 @@ let requireSame (state: TrainingState) : unit =
         if not (state :? MatchingState) then
             Command.refuse "Only the methods node and tipf share their work among processes. Leave out --mpi."
 
-        let encoder = RunEncoder()
+        let encoder = RunEncoder(SkipsCaches = true)
         let description = Encoding.UTF8.GetBytes $"{VectorUnit.Bytes} {(encoder.State state).ToJsonString()}"
         let hash = SHA256.HashData(Array.append description (encoder.Data.ToBytes()))
         let prints = collect team (float (BitConverter.ToUInt32 hash))

@@ -57,8 +57,7 @@ public abstract partial class Distribution
             "point" or "points" => new Atoms(WeightedPoints.FromData(data), [.. data.Notes]) { Origin = data.Origin },
             "uniform" => Uniform(data.Take("min", data.Dimension), data.Take("max")).Blur(data.Take("blur", data.Dimension)),
             "barenblatt" => Barenblatt(data.Dimension, data.Take("m", 1)[0], data.Take("radius", 1)[0]),
-            "density" when data.Formula is { } formula => Density(formula, data.Dimension),
-            "log_density" when data.Formula is { } formula => FromLogDensity(formula, data.Dimension),
+            "density" or "log_density" when data.Formula is { } formula => new FormulaDensity(formula, data.Type == "log_density", data.Domain, data),
             _ => throw new InputException($"The stored distribution of type '{data.Type}' is damaged, or was written by a newer version."),
         };
         return free.Restrict(data.Domain);

@@ -70,19 +70,19 @@ public abstract partial class Distribution : ILaw, IEquatable<Distribution>
     internal virtual Expr ScoreAt(Expr x) => Derivative.Grad(LogDensityAt, x);
 
     /// <summary>Maps rows of <see cref="UniformCount"/> uniforms in (0, 1) to rows of points, as smoothly as the law allows.</summary>
-    internal void Transform(ReadOnlySpan<double> uniforms, Span<double> points)
+    internal void Transform(ReadOnlyMemory<double> uniforms, Memory<double> points) => Workers.ForRuns(points.Length / Dimension, Dimension, (first, end) =>
     {
-        for (int i = 0, width = UniformCount; i < points.Length / Dimension; i++)
+        for (int i = first, width = UniformCount; i < end; i++)
         {
-            Place(uniforms.Slice(i * width, width), points.Slice(i * Dimension, Dimension));
+            Place(uniforms.Span.Slice(i * width, width), points.Span.Slice(i * Dimension, Dimension));
         }
-    }
+    });
 
     /// <summary><see cref="Transform"/> for one point.</summary>
     internal abstract void Place(ReadOnlySpan<double> uniforms, Span<double> point);
 
     /// <summary>A balanced batch: every point has this law, but they are not independent.</summary>
-    internal void Draw(Span<double> points, RandomKey key)
+    internal void Draw(Memory<double> points, RandomKey key)
     {
         int size = points.Length / Dimension * UniformCount;
         double[] uniforms = ArrayPool<double>.Shared.Rent(size);
@@ -100,15 +100,17 @@ public abstract partial class Distribution : ILaw, IEquatable<Distribution>
     }
 
     /// <summary><see cref="SampleFlat"/> into memory of the caller's.</summary>
-    internal virtual void SampleInto(Span<double> points, long first, RandomKey key)
+    internal virtual void SampleInto(Memory<double> points, long first, RandomKey key) => Workers.ForRuns(points.Length / Dimension, Dimension, (from, end) =>
     {
-        var uniforms = new double[UniformCount];
-        for (int i = 0; i < points.Length / Dimension; i++)
+        var uniforms = ArrayPool<double>.Shared.Rent(UniformCount);
+        for (int i = from; i < end; i++)
         {
             var stream = key.Split(first + i).Open();
-            PlaceRandomly(ref stream, uniforms, points.Slice(i * Dimension, Dimension));
+            PlaceRandomly(ref stream, uniforms.AsSpan(0, UniformCount), points.Span.Slice(i * Dimension, Dimension));
         }
-    }
+
+        ArrayPool<double>.Shared.Return(uniforms);
+    });
 
     internal void PlaceRandomly(ref RandomStream stream, scoped Span<double> scratch, Span<double> point)
     {

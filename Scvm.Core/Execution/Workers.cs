@@ -9,6 +9,10 @@ namespace Scvm;
 internal static class Workers
 {
     private const int Spins = 4000;
+
+    // Sharing out fewer numbers than this costs more than computing them.
+    private const int NumbersPerRun = 256;
+    private const int RunsPerThread = 16;
     private static readonly List<AutoResetEvent> Bells = [];
     private static readonly AsyncLocal<int> Limit = new();
     private static Job? current;
@@ -43,6 +47,13 @@ internal static class Workers
         }
 
         job.Failure?.Throw();
+    }
+
+    /// <summary>Shares out runs of consecutive rows of <paramref name="size"/> numbers. The body gets a run's first row and the one after its last.</summary>
+    public static void ForRuns(int rows, int size, Action<int, int> body)
+    {
+        int runs = (int)Math.Min(rows, Math.Clamp((long)rows * size / NumbersPerRun, 1, RunsPerThread * (long)Threads));
+        For(runs, run => body((int)((long)rows * run / runs), (int)((long)rows * (run + 1) / runs)));
     }
 
     private static void Wake(int index)

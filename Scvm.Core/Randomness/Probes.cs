@@ -8,16 +8,19 @@ namespace Scvm;
 internal readonly record struct Probes(RandomKey Key, int First = 0)
 {
     /// <summary>Fills groups × particles × <paramref name="size"/> entries.</summary>
-    [MethodImpl(MethodImplOptions.AggressiveOptimization)]
     public void Fill(double[] target, Groups groups, int size)
     {
-        for (int particle = 0; size > 0 && particle < groups.Points; particle++)
+        var (key, offset) = this;
+        Workers.ForRuns(size > 0 ? groups.Points : 0, size, [MethodImpl(MethodImplOptions.AggressiveOptimization)] (first, end) =>
         {
-            var stream = Key.Split(First + particle).Open();
-            for (int group = 0; group < groups.Count; group++)
+            for (int particle = first; particle < end; particle++)
             {
-                stream.FillSigns(target.AsSpan((group * groups.Points + particle) * size, size));
+                var stream = key.Split(offset + particle).Open();
+                for (int group = 0; group < groups.Count; group++)
+                {
+                    stream.FillSigns(target.AsSpan((group * groups.Points + particle) * size, size));
+                }
             }
-        }
+        });
     }
 }

@@ -1,3 +1,5 @@
+using System.Runtime.CompilerServices;
+
 namespace Scvm;
 
 /// <summary>The draws of one key, by SplitMix64. It is mutable, so it stays local to one function.</summary>
@@ -26,13 +28,14 @@ internal struct RandomStream(ulong state)
     public double NextNormal() => NormalQuantile(NextUniform());
 
     /// <summary>Fills with −1 and 1, equally likely.</summary>
+    [MethodImpl(MethodImplOptions.AggressiveOptimization)]
     public void FillSigns(Span<double> target)
     {
         ulong bits = 0;
         for (int i = 0; i < target.Length; i++, bits >>= 1)
         {
             bits = i % 64 == 0 ? NextBits() : bits;
-            target[i] = 1 - 2 * (int)(bits & 1);
+            target[i] = BitConverter.UInt64BitsToDouble(BitConverter.DoubleToUInt64Bits(1) | (bits << 63));
         }
     }
 }

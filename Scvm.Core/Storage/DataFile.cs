@@ -8,6 +8,7 @@ internal sealed class DataFile
     private readonly List<double[]> arrays = [];
     private readonly List<Expr> nodes = [];
     private readonly Dictionary<Expr, int> numbers = [];
+    private readonly Dictionary<double[], int> shared = [];
 
     public static DataFile Read(byte[] bytes)
     {
@@ -36,6 +37,9 @@ internal sealed class DataFile
         arrays.Add(values);
         return arrays.Count - 1;
     }
+
+    /// <summary>Stores an array only once, however often that same object is added here.</summary>
+    public int AddShared(double[] values) => shared.TryGetValue(values, out int number) ? number : shared[values] = Add(values);
 
     public int Add(Expr root)
     {

@@ -94,7 +94,10 @@ internal sealed class RunDecoder(DataFile data)
         Table(law.GetProperty("arrays"), Numbers),
         law.GetProperty("formula") is { ValueKind: not JsonValueKind.Null } formula ? Expression(formula) : null,
         List(law.GetProperty("notes"), Text))
-    { Origin = law.TryGetProperty("origin", out var origin) ? origin.GetString() : null });
+    {
+        Origin = law.TryGetProperty("origin", out var origin) ? origin.GetString() : null,
+        Cache = law.TryGetProperty("cache", out var cache) ? Table(cache, Numbers) : [],
+    });
 
     private Archive Archive(JsonElement archive) => new()
     {

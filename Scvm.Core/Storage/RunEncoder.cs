@@ -7,6 +7,9 @@ internal sealed class RunEncoder
 {
     public DataFile Data { get; } = new();
 
+    /// <summary>For comparing states: a distribution's cache depends on what has been asked of it so far.</summary>
+    public bool SkipsCaches { get; init; }
+
     public JsonObject State(TrainingState state) => new()
     {
         ["step"] = state.Step,
@@ -73,7 +76,7 @@ internal sealed class RunEncoder
     private JsonObject Law(Distribution law)
     {
         var data = law.ToData();
-        return new()
+        var stored = new JsonObject
         {
             ["type"] = data.Type,
             ["dimension"] = data.Dimension,
@@ -82,6 +85,12 @@ internal sealed class RunEncoder
             ["origin"] = data.Origin,
             ["notes"] = List(data.Notes, note => note),
         };
+        if (data.Cache.Count > 0 && !SkipsCaches)
+        {
+            stored["cache"] = Table(data.Cache, values => Data.AddShared(values));
+        }
+
+        return stored;
     }
 
     private JsonObject Archive(Archive archive) => new()

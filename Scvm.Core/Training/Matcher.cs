@@ -41,6 +41,9 @@ internal sealed class Matcher
     /// <summary>The number of weights. An array of them may be longer.</summary>
     public int Size { get; }
 
+    /// <summary>Whether a step neither talks to other processes nor calls a delegate, so that any thread may take it.</summary>
+    public bool IsSelfContained => Team.Current.Size == 1 && !forces.AreEstimated;
+
     /// <summary>
     /// Draws one phase from each of L equal strata and B starting points, and follows this process's share of them.
     /// The result takes over <paramref name="buffers"/> if they came from here.
@@ -52,7 +55,7 @@ internal sealed class Matcher
             ? buffers
             : new(this, new double[times], new double[count * particle.Size], new double[times * count * particle.Size], new double[times * count]);
         var draws = ArrayPool<double>.Shared.Rent(batch * (d + 1));
-        starts.Draw(start, key.Split("points"), draws.AsSpan(0, batch * d), draws.AsSpan(batch * d, batch));
+        starts.Draw(start, key.Split("points"), draws.AsMemory(0, batch * d), draws.AsSpan(batch * d, batch));
         var stream = key.Split("times").Open();
         for (int i = 0; i < times; i++)
         {

@@ -24,7 +24,7 @@ internal static class StartDraws
     private const double TailBias = 0.999;
 
     /// <summary>Fills the points, and for each how much it counts; these shares have mean 1.</summary>
-    public static void Draw(this Starts starts, Distribution law, RandomKey key, Span<double> points, Span<double> shares)
+    public static void Draw(this Starts starts, Distribution law, RandomKey key, Memory<double> points, Span<double> shares)
     {
         shares.Fill(1);
         if (starts == Starts.Independent)

@@ -14,7 +14,6 @@ internal static class Pairwise
 {
     // A term this far below the largest, in powers of two, cannot change a sum in double precision.
     private const double Negligible = -70;
-    private const int PointsPerTask = 32;
 
     /// <summary>One value for each point of a cloud, with <paramref name="spare"/> in the lanes beyond the last.</summary>
     public static Pack[] Packed(ReadOnlySpan<double> values, double spare)
@@ -29,9 +28,9 @@ internal static class Pairwise
     public static double[] Map(int count, Func<int, double> value)
     {
         var values = new double[count];
-        Workers.For((count + PointsPerTask - 1) / PointsPerTask, task =>
+        Workers.ForRuns(count, Cloud.Width, (first, end) =>
         {
-            for (int i = task * PointsPerTask; i < Math.Min(count, (task + 1) * PointsPerTask); i++)
+            for (int i = first; i < end; i++)
             {
                 values[i] = value(i);
             }

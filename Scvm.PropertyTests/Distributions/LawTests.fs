@@ -61,7 +61,7 @@ let private averages (points: float[][]) = [| for feature in features -> Array.a
 
 let private balanced (law: Distribution) count key =
     let flat = Array.zeroCreate<float>(count * law.Dimension)
-    law.Draw(Span flat, key)
+    law.Draw(Memory flat, key)
     Array.chunkBySize law.Dimension flat
 
 let private obeysTheLaws (name: string, law: Distribution, domain: Boundary list) =

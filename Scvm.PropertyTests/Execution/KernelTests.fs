@@ -218,6 +218,18 @@ let tests =
                   (onThreads threads (fun () -> refuses [ "item 3." ] (fun () -> Workers.For(50, body)))).Wait()
           }
 
+          test "runs of rows cover each row once" {
+              for (rows, size), threads in List.allPairs (List.allPairs [ 0; 1; 7; 1001 ] [ 1; 300 ]) [ 1..3 ] do
+                  let visits: int[] = Array.zeroCreate rows
+
+                  let visit first last =
+                      for row in first .. last - 1 do
+                          Threading.Interlocked.Increment &visits[row] |> ignore
+
+                  (onThreads threads (fun () -> Workers.ForRuns(rows, size, visit))).Wait()
+                  Expect.equal visits (Array.create rows 1) $"{rows} rows of {size} on {threads} threads"
+          }
+
           test "control: a kernel with a transposed product is caught" {
               let x, w = Expr.Variable("x", 3), Expr.Variable("w", 3, 3)
               let summing (y: Expr) = Signature(Shared = [| w |], PerPoint = [| x |], Sums = [| y |])

@@ -92,6 +92,27 @@ let private roundTrips =
               Expect.equal (contents (loaded.Advance 2)) (contents (state.Advance 2)) "after further steps"
           }
 
+      for d, table in [ 1, "marginal"; 2, "conditionals"; 3, "pool" ] do
+          test $"a formula in {d} dimensions is stored once with its {table}, and not normalised again" {
+              let formula () = Distribution.Density(Expr.Exp(-Expr.Sum(Variables.Position d ** 4.0)), d)
+              let state = Solver.Init(Problem(Equation.Diffusion 0.3, formula (), 0.5), small Method.Node).Advance 1
+              let loaded = afterMoving (afterMoving state)
+              let data = (loaded :?> MatchingState).Plan.Model.Start.ToData()
+              Expect.isNonEmpty data.Cache[table] "it is there before any query"
+
+              Expect.isTrue
+                  (obj.ReferenceEquals(data.Cache[table], loaded.Problem.Initial.ToData().Cached table))
+                  "once"
+
+              Expect.equal loaded.Problem.Initial (formula ()) "it is no part of the law"
+              Expect.equal (answers loaded) (answers state) "samples and densities"
+              Expect.equal (contents (loaded.Advance 2)) (contents (state.Advance 2)) "after further steps"
+              let cache = Collections.Generic.Dictionary data.Cache
+              cache[table] <- cache[table][1..]
+              let damaged = DistributionData(data.Type, d, data.Arrays, data.Formula, data.Notes, Cache = cache)
+              refuses [ "damaged"; table ] (fun () -> Distribution.FromData damaged)
+          }
+
       test "a run with a function for its drift answers queries, and refuses to train" {
           let drift = Equation.Drift(fun _ position -> Array.map (fun value -> -value ** 3.0) position)
           let state = Solver.Init(Problem(drift + Equation.Diffusion 0.4, start, 0.5), small Method.Node).Advance 2

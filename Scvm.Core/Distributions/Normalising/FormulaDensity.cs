@@ -11,7 +11,7 @@ internal sealed class FormulaDensity : Distribution
     private readonly Lazy<Landscape> landscape;
     private readonly Lazy<INormalised> normalised;
 
-    public FormulaDensity(Expr formula, bool isLogarithm, Boundary[] domain)
+    public FormulaDensity(Expr formula, bool isLogarithm, Boundary[] domain, DistributionData? stored = null)
         : base(domain.Length)
     {
         (this.formula, this.isLogarithm, this.domain) = (formula, isLogarithm, domain);
@@ -26,7 +26,9 @@ internal sealed class FormulaDensity : Distribution
         }
 
         landscape = new(() => new(Factors, domain));
-        normalised = new(Normalise);
+        normalised = stored is not { Cache.Count: > 0 } ? new(Normalise)
+            : stored.Cache.ContainsKey("pool") ? new(new ParticlePool(landscape.Value, stored))
+            : new(new DensityTable(stored));
     }
 
     internal override IReadOnlyList<string> Notes
@@ -45,8 +47,11 @@ internal sealed class FormulaDensity : Distribution
 
     private Factored Factors => isLogarithm ? new(formula, 1) : Factored.Of(formula);
 
-    internal override DistributionData ToData() =>
-        (new DistributionData(isLogarithm ? "log_density" : "density", Dimension) with { Formula = formula }).Within(domain);
+    internal override DistributionData ToData()
+    {
+        var data = new DistributionData(isLogarithm ? "log_density" : "density", Dimension) { Formula = formula }.Within(domain);
+        return normalised.IsValueCreated ? data with { Cache = normalised.Value.Cache } : data;
+    }
 
     internal override Expr LogDensityAt(Expr x) => Confinement.Mask(domain, x, Unnormalised(x) - normalised.Value.LogMass);
 
@@ -54,12 +59,13 @@ internal sealed class FormulaDensity : Distribution
 
     internal override void Place(ReadOnlySpan<double> uniforms, Span<double> point) => normalised.Value.Place(uniforms, point);
 
-    internal override void SampleInto(Span<double> points, long first, RandomKey key)
+    internal override void SampleInto(Memory<double> points, long first, RandomKey key)
     {
+        var pool = normalised.Value as ParticlePool;
         base.SampleInto(points, first, key);
-        if (normalised.Value is ParticlePool pool)
+        if (pool is not null)
         {
-            double[] scattered = [.. points];
+            double[] scattered = points.ToArray();
             pool.Scatter(scattered, first, key.Split("scatter"));
             scattered.CopyTo(points);
         }
@@ -104,6 +110,9 @@ internal interface INormalised
     double LogMass { get; }
 
     double RelativeError { get; }
+
+    /// <inheritdoc cref="DistributionData.Cache"/>
+    Dictionary<string, double[]> Cache { get; }
 
     void Place(ReadOnlySpan<double> uniforms, Span<double> point);
 }

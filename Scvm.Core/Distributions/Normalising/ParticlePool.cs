@@ -45,6 +45,16 @@ internal sealed class ParticlePool : INormalised
         }
     }
 
+    /// <summary>The pool whose <see cref="Cache"/> the data holds.</summary>
+    public ParticlePool(Landscape landscape, DistributionData data)
+    {
+        var figures = data.Cached("figures", 3);
+        (this.landscape, LogMass, RelativeError, stride) = (landscape, figures[0], figures[1], figures[2]);
+        pool = new(data.Cached("pool", Runs * Snapshots * Chains * Dimension), Dimension);
+    }
+
+    public Dictionary<string, double[]> Cache => new() { ["pool"] = pool.Flat, ["figures"] = [LogMass, RelativeError, stride] };
+
     public double LogMass { get; }
 
     public double RelativeError { get; }
