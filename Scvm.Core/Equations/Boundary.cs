@@ -1,3 +1,5 @@
+using System.Runtime.CompilerServices;
+
 namespace Scvm;
 
 /// <summary>The range of one variable, and what happens at its ends.</summary>
@@ -51,18 +53,8 @@ public sealed record Boundary
     }
 
     /// <summary>Where a coordinate ends up after wrapping round or bouncing off the walls.</summary>
-    internal double Fold(double x)
-    {
-        if (IsPeriodic)
-        {
-            return x - Length * Math.Floor((x - Min) / Length);
-        }
+    [MethodImpl(MethodImplOptions.AggressiveInlining)]
+    internal double Fold(double x) => IsPeriodic ? x - Length * Math.Floor((x - Min) / Length) : x >= Min && x <= Max ? x : Bounce(x);
 
-        if (x >= Min && x <= Max)
-        {
-            return x;
-        }
-
-        return double.IsFinite(Length) ? Min + Math.Abs(Math.IEEERemainder(x - Min, 2 * Length)) : 2 * (x < Min ? Min : Max) - x;
-    }
+    private double Bounce(double x) => double.IsFinite(Length) ? Min + Math.Abs(Math.IEEERemainder(x - Min, 2 * Length)) : 2 * (x < Min ? Min : Max) - x;
 }

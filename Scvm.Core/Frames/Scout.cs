@@ -20,11 +20,15 @@ internal sealed class Scout
     private readonly int d, count;
     private readonly double[] cloud, signs, centre;
 
+    // Fresh arrays of this size would each bring a full garbage collection nearer, which is slow in a host with a large heap.
+    private readonly double[] drift, kick, trial, trialDrift;
+
     public Scout(Problem problem, Dynamics dynamics, Distribution start)
     {
         (this.problem, domain, d, centre) = (problem, [.. problem.Domain], problem.Dimension, [.. start.Mean]);
         count = Math.Clamp(32768 / d, Math.Max(2048, 4 * d), 4096);
         (cloud, signs) = (new double[count * d], new double[count * Math.Max(1, dynamics.NoiseCount)]);
+        (drift, kick, trial, trialDrift) = (new double[count * d], new double[count * d], new double[count * d], new double[count * d]);
         start.Draw(cloud, new RandomKey(0));
         forces = new(dynamics, Observer.Plain(d), Precision.Bits64, Partners);
         var noise = Expr.Fresh(signs.Length / count);
@@ -46,9 +50,9 @@ internal sealed class Scout
             for (double time = times[i], span = times[i + 1] - time; times[i + 1] - time > 1e-9 * span;)
             {
                 cancellation.ThrowIfCancellationRequested();
+                stream.FillSigns(signs);
                 var rates = Rates(time);
                 double step = Math.Min(times[i + 1] - time, Math.Clamp(Stride / rates.Max(), span / MostSubsteps, span));
-                stream.FillSigns(signs);
                 Advance(time, step, [.. rates.Select(rate => Math.Min(step, Stride / rate))]);
                 time += step;
                 RequireBounded(time, path[0].Covariance);
@@ -86,66 +90,74 @@ internal sealed class Scout
                 : null);
     }
 
-    private (double[] Drift, double[] Kick) MotionAt(double time, double[] points)
+    private void Measure(double time, double[] points, double[] drifts, double[]? kicks = null)
     {
         var (groups, inputs) = forces.Estimate(Groups.One(count, time), points, new RandomKey(0));
-        double[] drift = new double[points.Length], kick = new double[points.Length];
-        motion.Run([], groups, [.. inputs, signs], [drift, kick]);
-        return (drift, kick);
+        motion.Run([], groups, [.. inputs, signs], [drifts, kicks]);
     }
 
-    /// <summary>For each coordinate, the change of its drift per displacement, when each point moves a little towards the next one.</summary>
+    /// <summary>
+    /// Measures the cloud's drift and kicks. Gives for each coordinate the change of its drift per displacement,
+    /// when each point moves a little towards the next one.
+    /// </summary>
     [MethodImpl(MethodImplOptions.AggressiveOptimization)]
     private double[] Rates(double time)
     {
-        double[] moved = new double[cloud.Length], changes = new double[d], shifts = new double[d];
+        double[] changes = new double[d], shifts = new double[d];
         for (int k = 0; k < cloud.Length; k++)
         {
-            moved[k] = cloud[k] + 0.05 * (cloud[k + d < cloud.Length ? k + d : k % d] - cloud[k]);
+            trial[k] = cloud[k] + 0.05 * (cloud[k + d < cloud.Length ? k + d : k % d] - cloud[k]);
         }
 
-        var (here, there) = (MotionAt(time, cloud).Drift, MotionAt(time, moved).Drift);
+        Measure(time, cloud, drift, kick);
+        Measure(time, trial, trialDrift);
         for (int k = 0, i = 0; k < cloud.Length; k++, i = i + 1 == d ? 0 : i + 1)
         {
-            changes[i] += (there[k] - here[k]) * (there[k] - here[k]);
-            shifts[i] += (moved[k] - cloud[k]) * (moved[k] - cloud[k]);
+            changes[i] += (trialDrift[k] - drift[k]) * (trialDrift[k] - drift[k]);
+            shifts[i] += (trial[k] - cloud[k]) * (trial[k] - cloud[k]);
         }
 
         return [.. changes.Zip(shifts, (change, shift) => shift > 0 ? Math.Sqrt(change / shift) : 0)];
     }
 
-    /// <summary>Heun's step. A coordinate too stiff for the step is slowed to its own, which keeps it stable and near its equilibrium.</summary>
-    [MethodImpl(MethodImplOptions.AggressiveOptimization)]
+    /// <summary>
+    /// Heun's step, after <see cref="Rates"/>. A coordinate too stiff for the step is slowed to its own, which keeps it stable and near its equilibrium.
+    /// </summary>
     private void Advance(double time, double step, double[] steps)
     {
-        var (drift, kick) = MotionAt(time, cloud);
-        double[] trial = new double[cloud.Length], roots = [.. steps.Select(Math.Sqrt)];
-        for (int k = 0, i = 0; k < cloud.Length; k++, i = i + 1 == d ? 0 : i + 1)
+        double[] roots = [.. steps.Select(Math.Sqrt)];
+        Workers.ForRuns(count, d, [MethodImpl(MethodImplOptions.AggressiveOptimization)] (first, end) =>
         {
-            cloud[k] += steps[i] * drift[k] + roots[i] * kick[k];
-            trial[k] = domain[i].Fold(cloud[k]);
-        }
-
-        var later = MotionAt(time + step, trial).Drift;
-        for (int k = 0, i = 0; k < cloud.Length; k++, i = i + 1 == d ? 0 : i + 1)
+            for (int k = first * d, i = 0; k < end * d; k++, i = i + 1 == d ? 0 : i + 1)
+            {
+                cloud[k] += steps[i] * drift[k] + roots[i] * kick[k];
+                trial[k] = domain[i].Fold(cloud[k]);
+            }
+        });
+        Measure(time + step, trial, trialDrift);
+        Workers.ForRuns(count, d, [MethodImpl(MethodImplOptions.AggressiveOptimization)] (first, end) =>
         {
-            // A correction larger than the step that it corrects comes from a point in a stiff spot, and is cut short.
-            double limit = Math.Abs(steps[i] * drift[k]) + Math.Abs(roots[i] * kick[k]);
-            cloud[k] = domain[i].Fold(cloud[k] + Math.Max(-limit, Math.Min(limit, steps[i] * (later[k] - drift[k]) / 2)));
-        }
+            for (int k = first * d, i = 0; k < end * d; k++, i = i + 1 == d ? 0 : i + 1)
+            {
+                // A correction larger than the step that it corrects comes from a point in a stiff spot, and is cut short.
+                double limit = Math.Abs(steps[i] * drift[k]) + Math.Abs(roots[i] * kick[k]);
+                cloud[k] = domain[i].Fold(cloud[k] + Math.Max(-limit, Math.Min(limit, steps[i] * (trialDrift[k] - drift[k]) / 2)));
+            }
+        });
     }
 
+    [MethodImpl(MethodImplOptions.AggressiveOptimization)]
     private void RequireBounded(double time, double[][] firstCovariance)
     {
         double[] limits = [.. firstCovariance.Select((row, i) => 1e30 * Math.Max(1, Math.Sqrt(row[i])))];
-        for (int k = 0; k < cloud.Length; k++)
+        for (int k = 0, i = 0; k < cloud.Length; k++, i = i + 1 == d ? 0 : i + 1)
         {
-            if (!(Math.Abs(cloud[k]) < limits[k % d]))
+            if (!(Math.Abs(cloud[k]) < limits[i]))
             {
                 string when = FormattableString.Invariant($"by t = {time:G3}");
                 throw new NumericalException(double.IsNaN(cloud[k])
                     ? $"The drift or the noise is not a number where the mass has moved {when}. If a variable must stay in a range, give it a domain."
-                    : $"The solution explodes: {problem.Names[k % d]} runs off to infinity {when}. Check the drift's sign and growth, or shorten the time.");
+                    : $"The solution explodes: {problem.Names[i]} runs off to infinity {when}. Check the drift's sign and growth, or shorten the time.");
             }
         }
     }
@@ -153,7 +165,7 @@ internal sealed class Scout
     /// <summary>On a circle the centre moves to the circular mean as far as the cloud has one, and distances go the short way round.</summary>
     private (double[] Mean, double[][] Covariance) Moments()
     {
-        double[] points = [.. cloud];
+        cloud.CopyTo(trial, 0);
         int[] circles = [.. Enumerable.Range(0, d).Where(i => domain[i].IsPeriodic)];
         foreach (int i in circles)
         {
@@ -161,13 +173,13 @@ internal sealed class Scout
             double[] angles = [.. Enumerable.Range(0, count).Select(k => turn * (cloud[k * d + i] - centre[i]))];
             double sine = angles.Average(Math.Sin), cosine = angles.Average(Math.Cos);
             centre[i] += Math.Atan2(sine, cosine) / turn * Math.Pow(sine * sine + cosine * cosine, 2);
-            for (int k = i; k < points.Length; k += d)
+            for (int k = i; k < trial.Length; k += d)
             {
-                points[k] = centre[i] + Math.IEEERemainder(cloud[k] - centre[i], domain[i].Length);
+                trial[k] = centre[i] + Math.IEEERemainder(cloud[k] - centre[i], domain[i].Length);
             }
         }
 
-        var (mean, covariance) = new WeightedPoints(points, d).Moments();
+        var (mean, covariance) = new WeightedPoints(trial, d).Moments();
         Array.ForEach(circles, i => mean[i] = centre[i]);
         return (mean, covariance);
     }

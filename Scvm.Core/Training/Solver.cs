@@ -28,13 +28,16 @@ public static class Solver
     {
         var (watch, seconds, firstStep) = (Stopwatch.StartNew(), 0.0, state.Step);
         progress?.Invoke(state);
-        for (int steps = 1; !state.IsFinished;)
+
+        // Each pause copies the weights for a new state, so there is none if nobody waits for it.
+        bool isWatched = progress is not null || cancellation.CanBeCanceled || state.Options.MaxSeconds is not null;
+        for (int steps = isWatched ? 1 : int.MaxValue; !state.IsFinished;)
         {
             cancellation.ThrowIfCancellationRequested();
             var (before, from) = (seconds, state.Step);
             state = state.Advance(steps);
             seconds = Team.Current.Agree(watch.Elapsed.TotalSeconds);
-            steps = (int)Math.Clamp(SecondsBetweenReports * (state.Step - from) / (seconds - before), 1, 2 * steps);
+            steps = (int)Math.Clamp(SecondsBetweenReports * (state.Step - from) / (seconds - before), 1, Math.Min(int.MaxValue, 2.0 * steps));
 
             // The first steps include compiling, so the pace is trusted only after a while.
             if (state.Options.MaxSeconds is { } limit && !state.IsFinished && seconds > Math.Min(1, limit / 4))
