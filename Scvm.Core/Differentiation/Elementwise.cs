@@ -58,6 +58,9 @@ internal sealed record Elementwise(string Name, Func<double[], double> Scalar, F
     /// <summary>Whether the function has a kink or a jump.</summary>
     public bool IsRough => this == Root || this == Abs || this == Min || this == Max || this == Floor || this == Select;
 
+    /// <summary>Whether the SIMD code holds an exponential and calls no library function.</summary>
+    public bool UsesExp => this == Exp || this == Tanh || this == Sinh || this == Sigmoid || this == Gate;
+
     public Expr Of(params Expr[] args)
     {
         var widest = args.MaxBy(arg => arg.Size)!;

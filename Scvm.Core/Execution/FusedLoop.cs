@@ -10,6 +10,9 @@ namespace Scvm;
 /// </summary>
 internal sealed unsafe class FusedLoop
 {
+    // An exponential is a long chain of steps that wait for each other. Several side by side keep the processor busy, but take longer to compile.
+    private const int Abreast = 4;
+
     private static readonly ConcurrentDictionary<string, Code> Known = new();
     private readonly Code code;
     private readonly int[] byteOffsets;
@@ -59,15 +62,11 @@ internal sealed unsafe class FusedLoop
     private static Code Generate(VectorUnit unit, int lanes, List<Line> lines)
     {
         var routine = new Routine("FusedLoop", unit, typeof(void*), typeof(int*), typeof(nint));
-        int placed = 0;
+        int placed = 0, abreast = unit.IsSingle && lines.Exists(line => line.Op is Elementwise { UsesExp: true }) ? Abreast : 1;
         var addresses = lines.Select(line => line.Space is { } space ? Address(routine, space, placed++) : null).ToArray();
         foreach (var (line, address) in lines.Zip(addresses).Where(pair => pair.First.Op is Summation or Peak))
         {
-            var start = routine.Constant(line.Op is Peak ? double.NegativeInfinity : 0);
-            for (int lane = 0; lane < lanes; lane += unit.Width)
-            {
-                routine.Store(start, address!, null, lane);
-            }
+            routine.Store(routine.Constant(line.Op is Peak ? double.NegativeInfinity : 0), address!, null, vectors: lanes / unit.Width);
         }
 
         // Byte offsets: into a whole tile value, into a shared value, and into a scalar's lanes.
@@ -75,14 +74,14 @@ internal sealed unsafe class FusedLoop
         routine.Repeat(routine.Argument(2), () =>
         {
             var lane = routine.Counter(0);
-            routine.Repeat(routine.Counter(lanes / unit.Width), () =>
+            routine.Repeat(routine.Counter(lanes / unit.Width / abreast), () =>
             {
                 var values = new List<Lanes>();
                 foreach (var (line, address) in lines.Zip(addresses))
                 {
                     bool varies = line.Space == Space.Tile;
                     var index = varies ? (line.IsScalar ? lane : position) : (line.IsScalar ? null : entry);
-                    Lanes Stored() => routine.Load(varies, address!, index);
+                    Lanes Stored() => routine.Load(varies, address!, index, vectors: abreast);
                     values.Add(line.Op switch
                     {
                         Elementwise op => op.Vector!([.. line.Args.Select(arg => values[arg])]),
@@ -92,12 +91,12 @@ internal sealed unsafe class FusedLoop
                     });
                     if (line.Op is not null && address is not null)
                     {
-                        routine.Store(values[^1], address, index);
+                        routine.Store(values[^1], address, index, vectors: abreast);
                     }
                 }
 
-                routine.Advance(lane, unit.Width);
-                routine.Advance(position, unit.Width);
+                routine.Advance(lane, abreast * unit.Width);
+                routine.Advance(position, abreast * unit.Width);
             });
             routine.Advance(entry, 1);
         });

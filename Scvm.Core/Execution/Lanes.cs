@@ -2,8 +2,11 @@ using System.Reflection.Emit;
 
 namespace Scvm;
 
-/// <summary>One SIMD register in code that is being generated. Arithmetic on it emits the instruction and names the result.</summary>
-internal sealed class Lanes(ILGenerator il, VectorUnit unit, LocalBuilder local)
+/// <summary>
+/// SIMD registers side by side in code that is being generated. Arithmetic on them emits the instruction for each and names the results.
+/// A single register pairs with every one of several.
+/// </summary>
+internal sealed class Lanes(ILGenerator il, VectorUnit unit, params LocalBuilder[] locals)
 {
     public static Lanes operator +(Lanes a, Lanes b) => a.Call("op_Addition", b);
 
@@ -17,15 +20,22 @@ internal sealed class Lanes(ILGenerator il, VectorUnit unit, LocalBuilder local)
 
     private bool IsSingle => unit.IsSingle;
 
-    /// <summary>Names the vector on top of the evaluation stack.</summary>
-    public static Lanes Pop(ILGenerator il, VectorUnit unit)
+    private int Count => locals.Length;
+
+    /// <summary>Names <paramref name="count"/> vectors, each of which <paramref name="push"/> leaves on the evaluation stack.</summary>
+    public static Lanes Named(ILGenerator il, VectorUnit unit, int count, Action<int> push)
     {
-        var local = il.DeclareLocal(unit.Vector);
-        il.Emit(OpCodes.Stloc, local);
-        return new(il, unit, local);
+        var locals = new LocalBuilder[count];
+        for (int i = 0; i < count; i++)
+        {
+            push(i);
+            il.Emit(OpCodes.Stloc, locals[i] = il.DeclareLocal(unit.Vector));
+        }
+
+        return new(il, unit, locals);
     }
 
-    public static Lanes Constant(ILGenerator il, VectorUnit unit, double value)
+    public static Lanes Constant(ILGenerator il, VectorUnit unit, double value) => Named(il, unit, 1, _ =>
     {
         if (unit.IsSingle)
         {
@@ -37,8 +47,7 @@ internal sealed class Lanes(ILGenerator il, VectorUnit unit, LocalBuilder local)
         }
 
         il.Emit(OpCodes.Call, unit.Broadcast);
-        return Pop(il, unit);
-    }
+    });
 
     /// <summary>Results too small to be normal numbers become 0, because subnormal arithmetic is slow.</summary>
     public static Lanes Exp(Lanes x)
@@ -80,10 +89,14 @@ internal sealed class Lanes(ILGenerator il, VectorUnit unit, LocalBuilder local)
     /// <summary>Applies the base library's vector function of this name.</summary>
     public Lanes Call(string name, params Lanes[] others)
     {
-        Push();
-        Array.ForEach(others, other => other.Push());
-        il.Emit(OpCodes.Call, unit.Method(name, 1 + others.Length));
-        return Pop(il, unit);
+        int count = Count;
+        Array.ForEach(others, other => count = Math.Max(count, other.Count));
+        return Named(il, unit, count, i =>
+        {
+            Push(i);
+            Array.ForEach(others, other => other.Push(i));
+            il.Emit(OpCodes.Call, unit.Method(name, 1 + others.Length));
+        });
     }
 
     public Lanes IfPositive(Lanes then, Lanes otherwise) => Call("GreaterThan", Of(0)).Choose(then, otherwise);
@@ -91,17 +104,17 @@ internal sealed class Lanes(ILGenerator il, VectorUnit unit, LocalBuilder local)
     /// <summary>this · factor + addend, fused where the processor can.</summary>
     public Lanes MultiplyAdd(Lanes factor, Lanes addend) => Call("MultiplyAddEstimate", factor, addend);
 
-    /// <summary>this += a · b, in place, for a sum that a loop carries.</summary>
+    /// <summary>this += a · b on single registers, in place, for a sum that a loop carries.</summary>
     public void Accumulate(Lanes a, Lanes b)
     {
         a.Push();
         b.Push();
         Push();
         il.Emit(OpCodes.Call, unit.Method("MultiplyAddEstimate", 3));
-        il.Emit(OpCodes.Stloc, local);
+        il.Emit(OpCodes.Stloc, locals[0]);
     }
 
-    public void Push() => il.Emit(OpCodes.Ldloc, local);
+    public void Push(int register = 0) => il.Emit(OpCodes.Ldloc, locals[register % Count]);
 
     /// <summary>exp(x) = 2ⁿ·exp(r) in single precision, for x within the range of normal results.</summary>
     private static Lanes BoundedExp(Lanes x)
@@ -130,14 +143,13 @@ internal sealed class Lanes(ILGenerator il, VectorUnit unit, LocalBuilder local)
     private Lanes Polynomial(params double[] coefficients) =>
         Enumerable.Reverse(coefficients).Skip(1).Aggregate(Of(coefficients[^1]), (sum, coefficient) => sum.MultiplyAdd(this, Of(coefficient)));
 
-    private Lanes ShiftLeft(int bits)
+    private Lanes ShiftLeft(int bits) => Named(il, unit, Count, i =>
     {
         var (toBits, shift, fromBits) = unit.BitShift;
-        Push();
+        Push(i);
         il.Emit(OpCodes.Call, toBits);
         il.Emit(OpCodes.Ldc_I4, bits);
         il.Emit(OpCodes.Call, shift);
         il.Emit(OpCodes.Call, fromBits);
-        return Pop(il, unit);
-    }
+    });
 }

@@ -67,24 +67,26 @@ internal sealed class Routine
 
     public Lanes Constant(double value) => Lanes.Constant(IL, unit, value);
 
-    /// <summary>The vector at address + index + offset; or, unless it <paramref name="varies"/>, the one number there in every lane.</summary>
-    public Lanes Load(bool varies, LocalBuilder address, LocalBuilder? index, int offset = 0)
-    {
-        PushAddress(address, index, offset);
-        IL.Emit(OpCodes.Ldobj, varies ? unit.Vector : unit.Element);
-        if (!varies)
+    /// <summary>The vectors from address + index + offset on; or, unless it <paramref name="varies"/>, the one number there in every lane.</summary>
+    public Lanes Load(bool varies, LocalBuilder address, LocalBuilder? index, int offset = 0, int vectors = 1) =>
+        Lanes.Named(IL, unit, varies ? vectors : 1, i =>
         {
-            IL.Emit(OpCodes.Call, unit.Broadcast);
-        }
+            PushAddress(address, index, offset + i * unit.Width);
+            IL.Emit(OpCodes.Ldobj, varies ? unit.Vector : unit.Element);
+            if (!varies)
+            {
+                IL.Emit(OpCodes.Call, unit.Broadcast);
+            }
+        });
 
-        return Lanes.Pop(IL, unit);
-    }
-
-    public void Store(Lanes value, LocalBuilder address, LocalBuilder? index, int offset = 0)
+    public void Store(Lanes value, LocalBuilder address, LocalBuilder? index, int offset = 0, int vectors = 1)
     {
-        PushAddress(address, index, offset);
-        value.Push();
-        IL.Emit(OpCodes.Stobj, unit.Vector);
+        for (int i = 0; i < vectors; i++)
+        {
+            PushAddress(address, index, offset + i * unit.Width);
+            value.Push(i);
+            IL.Emit(OpCodes.Stobj, unit.Vector);
+        }
     }
 
     public TDelegate Finish<TDelegate>()
