@@ -6,7 +6,7 @@ public sealed class Batch
     internal Batch(object training, RandomKey key, double[] times, object? contents) =>
         (Training, Key, Times, Contents) = (training, key, [.. times], contents);
 
-    /// <summary>The sampled times.</summary>
+    /// <summary>The sampled times; for a mean of networks, those of the first.</summary>
     public IReadOnlyList<double> Times { get; }
 
     internal RandomKey Key { get; }

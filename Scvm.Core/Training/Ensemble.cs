@@ -18,14 +18,13 @@ internal static class Ensemble
     public static Paths[] Sample(Matcher matcher, double[] weights, int substeps, RandomKey key, Paths[]? buffers)
     {
         var paths = buffers ?? new Paths[weights.Length / matcher.Size];
-        paths[0] = matcher.Sample(weights, substeps, key, buffers?[0]);
-        for (int member = 1; member < paths.Length; member++)
+        if (paths.Length == 1)
         {
-            var own = Borrow(weights, member, matcher.Size);
-            paths[member] = matcher.Sample(own, substeps, KeyOf(member, key), buffers?[member]);
-            ArrayPool<double>.Shared.Return(own);
+            paths[0] = matcher.Sample(weights, substeps, key, paths[0]);
+            return paths;
         }
 
+        ForMembers(matcher, weights, key, (member, own, ownKey) => paths[member] = matcher.Sample(own, substeps, ownKey, paths[member]));
         return paths;
     }
 
@@ -33,19 +32,22 @@ internal static class Ensemble
     public static void Differentiate(double[] weights, Paths[] paths, RandomKey key, double[] result)
     {
         var (matcher, size) = (paths[0].Source, paths[0].Source.Size);
-        matcher.Differentiate(weights, paths[0], key, result);
-        double loss = result[size];
-        for (int member = 1; member < paths.Length; member++)
+        if (paths.Length == 1)
         {
-            var (own, gradient) = (Borrow(weights, member, size), ArrayPool<double>.Shared.Rent(size + 1));
-            matcher.Differentiate(own, paths[member], KeyOf(member, key), gradient);
-            Array.Copy(gradient, 0, result, member * size, size);
-            loss += gradient[size];
-            ArrayPool<double>.Shared.Return(own);
-            ArrayPool<double>.Shared.Return(gradient);
+            matcher.Differentiate(weights, paths[0], key, result);
+            return;
         }
 
-        result[weights.Length] = loss / paths.Length;
+        var losses = new double[paths.Length];
+        ForMembers(matcher, weights, key, (member, own, ownKey) =>
+        {
+            var gradient = ArrayPool<double>.Shared.Rent(size + 1);
+            matcher.Differentiate(own, paths[member], ownKey, gradient);
+            Array.Copy(gradient, 0, result, member * size, size);
+            losses[member] = gradient[size];
+            ArrayPool<double>.Shared.Return(gradient);
+        });
+        result[weights.Length] = losses.Average();
     }
 
     /// <summary>Overwrites the weights of members that did badly with those of the others, the best first.</summary>
@@ -61,13 +63,24 @@ internal static class Ensemble
         }
     }
 
-    private static RandomKey KeyOf(int member, RandomKey key) => key.Split("member").Split(member);
-
-    /// <summary>A member's weights, in an array from the pool.</summary>
-    private static double[] Borrow(double[] weights, int member, int size)
+    /// <summary>
+    /// Calls <paramref name="body"/> with each member's number, weights and key. A member's batch is too small to share out well,
+    /// so the threads take whole members where those go round evenly.
+    /// </summary>
+    private static void ForMembers(Matcher matcher, double[] weights, RandomKey key, Action<int, double[], RandomKey> body)
     {
-        var own = ArrayPool<double>.Shared.Rent(size);
-        Array.Copy(weights, member * size, own, 0, size);
-        return own;
+        int size = matcher.Size, members = weights.Length / size;
+        int shares = matcher.IsSelfContained && members % Workers.Threads == 0 ? members : 1;
+        Workers.For(shares, share =>
+        {
+            var own = ArrayPool<double>.Shared.Rent(size);
+            for (int member = share; member < members; member += shares)
+            {
+                Array.Copy(weights, member * size, own, 0, size);
+                body(member, own, member == 0 ? key : key.Split("member").Split(member));
+            }
+
+            ArrayPool<double>.Shared.Return(own);
+        });
     }
 }

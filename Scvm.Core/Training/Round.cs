@@ -72,8 +72,10 @@ internal sealed record Round(int Number, int Start, int End)
         var (settings, d) = (plan.Settings, plan.Problem.Dimension);
         bool isMap = settings.Method == Method.Tipf;
         double steps = 5000 * Math.Clamp(Math.Pow(verdict.Typical / 1e-3, 0.25), 0.5, 4);
+
+        // A mean of networks runs somewhat longer than one network would, since each member needs steps of its own.
         double cost = (isMap && d > 1 ? 3.5 : objective == Objective.Score ? 1.7 : 1) * Math.Max(1, settings.Batch / 512.0) * Math.Max(1, d / 10.0)
-            * (d == 1 ? 1 + substeps / 2.0 : 1 + (substeps - 1) / 4.0) * plan.Model.Flow.Members;
+            * (d == 1 ? 1 + substeps / 2.0 : 1 + (substeps - 1) / 4.0) * Math.Pow(plan.Model.Flow.Members, 0.75);
         double work = (double)Kernel.SizeOf(plan.Model.Flow.Weights) * settings.Batch * settings.Times * (isMap ? 80 : 4 * substeps + 8);
         return Math.Max(FirstSteps, Math.Min(steps / cost, MostMultiplyAdds / work));
     }

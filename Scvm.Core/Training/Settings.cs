@@ -63,6 +63,7 @@ internal sealed record Settings(
             options.LearningRate ?? rate,
             options.Precision ?? Precision.Bits32)
         {
+            // The adjoint method builds its one network through these settings, and asks for the score.
             Members = isSharp && !isMap && objective != Scvm.Objective.Score ? 4 : 1,
         };
     }

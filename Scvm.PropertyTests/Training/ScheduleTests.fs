@@ -123,6 +123,13 @@ let private ensembles =
           Expect.equal (Array.distinct (Array.append before after)).Length 8 "all differ, and all move"
           let single (state: TrainingState) _ = state.Update(state.Sample state.NextKey)
           Expect.equal (members (List.fold single start [ 1..3 ])) after "in single steps"
+
+          for threads in 1..4 do
+              let onThreads () =
+                  Workers.Threads <- threads
+                  members (start.Advance 3)
+
+              Expect.equal (Task.Run onThreads).Result after $"on {threads} threads"
       }
 
       test "members that did badly are replaced by the best others" {
