@@ -17,6 +17,13 @@ let private standardOutput () : Stream =
 
 [<EntryPoint>]
 let main arguments =
+    match List.ofArray arguments with
+    | ("sample" | "paths" | "density" | "velocity" | "score" | "moments") :: folder :: _ when
+        Environment.ProcessorCount > 1 && Directory.Exists folder
+        ->
+        SavedRun.warmUp folder
+    | _ -> ()
+
     let encoding = UTF8Encoding false
 
     let terminal =

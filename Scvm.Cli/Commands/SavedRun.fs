@@ -2,6 +2,7 @@
 module internal Scvm.Cli.SavedRun
 
 open System.Collections.Generic
+open System.Threading.Tasks
 open Scvm
 open Scvm.Experiments
 
@@ -29,6 +30,15 @@ let load (terminal: Terminal) (folder: string) : Solution =
               'scvm run --resume' finishes it."
 
     state.ToSolution()
+
+/// Most of a small query is compiling. This draws a point on another core while the arguments are read, so that the
+/// query finds its code compiled. A failure here is dropped, since the query meets it again and reports it.
+let warmUp (folder: string) : unit =
+    Task.Run(fun () ->
+        Workers.Threads <- 1
+        let solution = (Pipeline.load folder).ToSolution()
+        solution.At(solution.Time / 100.0).Sample(1, RandomKey 0L))
+    |> ignore
 
 let flow (solution: Solution) (what: string) : IFlow =
     match solution.Flow with
