@@ -8,7 +8,7 @@ open Scvm
 open Scvm.Experiments
 
 [<Literal>]
-let private Laps = 7
+let private Laps = 11
 
 let timed (work: unit -> 'T) : 'T * float =
     let watch = Stopwatch.StartNew()
@@ -19,17 +19,26 @@ let timed (work: unit -> 'T) : 'T * float =
 let start (experiment: Experiment) : TrainingState =
     experiment |> Experiment.withIterations 10_000_000 |> Pipeline.init |> Pipeline.step
 
-/// The median seconds per step over some laps, which take about `seconds` in all after a quarter of that to warm up.
-let secondsPerStep (seconds: float) (state: TrainingState) : float =
-    let lap steps = Team.Current.Agree(snd (timed (fun () -> state.Advance steps)))
+/// The median seconds per step on each number of threads. They take turns, so that a change in the machine's pace
+/// meets them all. Each has about `seconds` of laps, after a quarter of that to warm up.
+let secondsOnThreads (threadCounts: int list) (seconds: float) (state: TrainingState) : float list =
+    let lap threads steps =
+        Workers.Threads <- threads
+        Team.Current.Agree(snd (timed (fun () -> state.Advance steps)))
 
-    let rec warm steps =
-        match lap steps with
-        | taken when taken < seconds / 8.0 -> warm (2 * steps)
+    let rec warm threads steps =
+        match lap threads steps with
+        | taken when taken < seconds / 8.0 -> warm threads (2 * steps)
         | taken -> taken / float steps
 
-    let steps = max 1 (int (seconds / float Laps / warm 1))
-    Statistics.Median [ for _ in 1..Laps -> lap steps / float steps ]
+    let plans = [ for threads in threadCounts -> threads, max 1 (int (seconds / float Laps / warm threads 1)) ]
+
+    List.init Laps (fun _ -> [ for threads, steps in plans -> lap threads steps / float steps ])
+    |> List.transpose
+    |> List.map Statistics.Median
+
+let secondsPerStep (seconds: float) (state: TrainingState) : float =
+    secondsOnThreads [ Workers.Threads ] seconds state |> List.exactlyOne
 
 /// The bytes that all threads allocate for one more step, and for the new state that a run of steps ends in.
 let allocations (state: TrainingState) : float * float =

@@ -25,10 +25,10 @@ let run (effort: float) : unit =
     let rows (work: Workload) =
         seq {
             let state = Pace.start (ofWorkload work)
+            let paces = Pace.secondsOnThreads threadCounts seconds state
 
-            for threads in threadCounts do
+            for threads, ours in List.zip threadCounts paces do
                 Workers.Threads <- threads
-                let ours = Pace.secondsPerStep seconds state
                 let stepBytes, stateBytes = Pace.allocations state
 
                 let theirs =
@@ -41,6 +41,7 @@ let run (effort: float) : unit =
                 [ $"{work.Name}: d = {work.Dimension}, width {work.Width}, {work.Batch} × {work.Times} points"
                   string threads
                   Markdown.duration ours
+                  $"{paces.Head / ours:F2}"
                   limits[threads] |> Markdown.optional (fun limit -> Markdown.percent (operations work / ours / limit))
                   theirs |> Markdown.optional Markdown.duration
                   theirs |> Markdown.optional (fun theirs -> $"{theirs / ours:F1}")
@@ -54,6 +55,7 @@ let run (effort: float) : unit =
         [ "Workload"
           "Threads"
           "Scvm"
+          "Against one thread"
           "Of the matrix product"
           "PyTorch"
           "Ratio"
