@@ -42,7 +42,7 @@ internal static class Defaults
         bool isPaper = IsPaper(options);
 
         // Sharp modes need a high rate, at which the primal-dual game is unstable in many dimensions or under a nonlinear energy.
-        bool isDelicate = problem.Dimension > 10 || (options.Method == Method.JkoPd && problem.Equation.Terms.Any(term => term is InternalEnergyTerm));
+        bool isDelicate = problem.Dimension > 10 || (options.Method == Method.JkoPd && Energy.Internal(problem) is not null);
         return options with
         {
             Recipe = options.Recipe ?? Recipe.Auto,

@@ -39,7 +39,8 @@ internal sealed class Energy(Problem problem, Dynamics dynamics)
     /// <summary>U′(p).</summary>
     public Expr Slope(Expr logDensity) => diffusion * (logDensity + 1) + At(inner is null ? null : Derivative.Diff(inner, Variables.Density), logDensity);
 
-    private static Expr? Internal(Problem problem) =>
+    /// <summary>The sum of the equation's internal energies, if it has any.</summary>
+    public static Expr? Internal(Problem problem) =>
         problem.Equation.Terms.OfType<InternalEnergyTerm>().Select(term => term.Value).DefaultIfEmpty().Aggregate((sum, term) => sum! + term!);
 
     private static bool IsConvex(Expr inner)

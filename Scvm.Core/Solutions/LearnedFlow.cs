@@ -72,7 +72,7 @@ internal sealed class LearnedFlow(Problem problem, Model model, double[] weights
             : [.. flat.Chunk(ChunkSize * d).SelectMany(chunk => Points.Rows(Finite(what, answer(phase, chunk)), d))];
     }
 
-    private bool IsOutside(double[] point) => Boundary.FirstOutside(domain, point) is not null;
+    private bool IsOutside(double[] point) => !Confinement.Admits(domain, point);
 
     private double[] LogDensity(double phase, double[][] points)
     {
