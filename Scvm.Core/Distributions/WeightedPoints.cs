@@ -1,4 +1,3 @@
-using System.Numerics;
 using System.Runtime.CompilerServices;
 using static System.FormattableString;
 
@@ -81,45 +80,9 @@ internal sealed class WeightedPoints
         return mean;
     }
 
-    [MethodImpl(MethodImplOptions.AggressiveOptimization)]
     public (double[] Mean, double[][] Covariance) Moments()
     {
-        double[] mean = Mean(), offset = new double[Dimension];
-        double[][] covariance = [.. mean.Select(_ => new double[Dimension])];
-        for (int k = 0; k < Count; k++)
-        {
-            this[k].CopyTo(offset);
-            Spans.AddScaled<double>(offset, -1, mean);
-            for (int i = 0; i < Dimension; i++)
-            {
-                AddRow(covariance[i], Weights[k], offset, i);
-            }
-        }
-
-        for (int i = 0; i < Dimension; i++)
-        {
-            for (int j = 0; j < i; j++)
-            {
-                covariance[j][i] = covariance[i][j];
-            }
-        }
-
-        return (mean, covariance);
-    }
-
-    /// <summary>Adds one point's share to row <paramref name="i"/> of a covariance, up to the diagonal.</summary>
-    [MethodImpl(MethodImplOptions.AggressiveInlining)]
-    private static void AddRow(Span<double> row, double weight, ReadOnlySpan<double> offset, int i)
-    {
-        int j = 0;
-        for (; j + Vector<double>.Count <= i + 1; j += Vector<double>.Count)
-        {
-            (new Vector<double>(row[j..]) + weight * (offset[i] * new Vector<double>(offset[j..]))).CopyTo(row[j..]);
-        }
-
-        for (; j <= i; j++)
-        {
-            row[j] += weight * (offset[i] * offset[j]);
-        }
+        double[] mean = Mean();
+        return (mean, Scatter.Around(mean, this));
     }
 }

@@ -191,6 +191,17 @@ let tests =
               Expect.stringContains (Seq.exactlyOne cloud.Notes) "14.3%" "the note"
           }
 
+          test "a weighted cloud's covariance is the plain sum, at sizes that fill no block evenly" {
+              for count, d in [ 1, 1; 300, 3; 513, 37 ] do
+                  let flat, shares = numbers (RandomKey 1L) (count * d), Array.init count (fun k -> float (1 + k % 3))
+                  let cloud = WeightedPoints(flat, d, shares)
+                  let struct (mean, covariance) = cloud.Moments()
+                  let offset k i = flat[k * d + i] - mean[i]
+                  let entry i j = List.sum [ for k in 0 .. count - 1 -> cloud.Weights[k] * offset k i * offset k j ]
+                  let expected = Array.init (d * d) (fun at -> entry (at / d) (at % d))
+                  allClose 1e-12 $"{count} points in {d} dimensions" expected (Array.concat covariance)
+          }
+
           test "bad numbers are refused with the cause" {
               let origin = [| 0.0; 0.0 |]
 
