@@ -193,8 +193,8 @@ let tests =
 
           test "a weighted cloud's covariance is the plain sum, at sizes that fill no block evenly" {
               for count, d in [ 1, 1; 300, 3; 513, 37 ] do
-                  let flat, shares = numbers (RandomKey 1L) (count * d), Array.init count (fun k -> float (1 + k % 3))
-                  let cloud = WeightedPoints(flat, d, shares)
+                  let flat = Distribution.StandardNormal(d).SampleFlat(0L, count, RandomKey 1L)
+                  let cloud = WeightedPoints(flat, d, Array.init count (fun k -> float (1 + k % 3)))
                   let struct (mean, covariance) = cloud.Moments()
                   let offset k i = flat[k * d + i] - mean[i]
                   let entry i j = List.sum [ for k in 0 .. count - 1 -> cloud.Weights[k] * offset k i * offset k j ]

@@ -107,8 +107,8 @@ let private roundTrips =
               Expect.equal loaded.Problem.Initial (formula ()) "it is no part of the law"
               Expect.equal (answers loaded) (answers state) "samples and densities"
               Expect.equal (contents (loaded.Advance 2)) (contents (state.Advance 2)) "after further steps"
-              let cache = Collections.Generic.Dictionary data.Cache
-              cache[table] <- cache[table][1..]
+              let cut name (values: float[]) = name, (if name = table then values[1..] else values)
+              let cache = readOnlyDict [ for entry in data.Cache -> cut entry.Key entry.Value ]
               let damaged = DistributionData(data.Type, d, data.Arrays, data.Formula, data.Notes, Cache = cache)
               refuses [ "damaged"; table ] (fun () -> Distribution.FromData damaged)
           }
