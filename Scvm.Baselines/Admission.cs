@@ -5,25 +5,44 @@ namespace Scvm.Baselines;
 /// <summary>Refuses an option that a comparison method does not use, and an equation that it cannot solve.</summary>
 internal static class Admission
 {
-    private const int MostTimeSteps = 10_000_000,
-        MostCoordinates = 5_000_000;
-    private static readonly string[] Network = ["width", "depth", "batch", "iterations", "learning_rate", "precision"];
+    private const int MostTimeSteps = 10_000_000;
+    private const int FewestParticles = 16;
+    private const int MostCoordinates = 5_000_000;
+
+    private static readonly string[] ParticleKeys = ["step", "particles"];
+    private static readonly string[] IntegratorKeys = ["integrator", "tolerance", "substeps"];
+    private static readonly string[] NetworkKeys =
+    [
+        "width",
+        "depth",
+        "batch",
+        "iterations",
+        "learning_rate",
+        "precision",
+    ];
 
     /// <summary>Whether a method reads this key of the table [solver].</summary>
-    public static bool Uses(Method method, string key) =>
-        key is "recipe" or "method"
-        || method switch
+    public static bool Uses(Method method, string key)
+    {
+        if (key is "recipe" or "method")
+        {
+            return true;
+        }
+
+        bool isForParticles = ParticleKeys.Contains(key);
+        bool isForIntegrator = IntegratorKeys.Contains(key);
+        bool isForNetwork = NetworkKeys.Contains(key);
+        return method switch
         {
             Method.Grid => GridState.Uses(key),
             Method.Mixture or Method.Characteristics => MethodTable.Uses(method, key),
-            Method.Sde => key is "step" or "particles",
-            Method.Dfe or Method.Jko or Method.JkoPd => key is "step" or "particles" || Network.Contains(key),
-            Method.Adjoint => key is "integrator" or "tolerance" or "substeps" or "times" or "layer_norm"
-                || Network.Contains(key),
-            Method.Tipf => key
-                is not ("step" or "particles" or "integrator" or "tolerance" or "substeps" or "networks"),
-            _ => key is not ("step" or "particles"),
+            Method.Sde => isForParticles,
+            Method.Dfe or Method.Jko or Method.JkoPd => isForParticles || isForNetwork,
+            Method.Adjoint => isForIntegrator || isForNetwork || key is "times" or "layer_norm",
+            Method.Tipf => !(isForParticles || isForIntegrator || key == "networks"),
+            _ => !isForParticles,
         };
+    }
 
     public static void Check(Problem problem, Dynamics dynamics, SolverOptions options)
     {
@@ -32,22 +51,25 @@ internal static class Admission
             SteadySolver.Check(problem, dynamics, options);
         }
 
-        var method = options.IsBaseline
-            ? options.Method!.Value
-            : throw new InputException(
+        if (!options.IsBaseline)
+        {
+            throw new InputException(
                 "Scvm.Baselines needs the method sde, dfe, adjoint, jko or jko-pd. For node and tipf, use Solver."
             );
+        }
+
+        var method = options.Method!.Value;
         string name = $"method = \"{StoredOptions.Word(method)}\"";
-        if (
-            StoredOptions.Write(options).Select(entry => entry.Key).FirstOrDefault(key => !Uses(method, key)) is
-            { } unused
-        )
+        foreach (var entry in StoredOptions.Write(options))
         {
-            throw new InputException($"solver.{unused} has no meaning for {name}. Leave it out.");
+            if (!Uses(method, entry.Key))
+            {
+                throw new InputException($"solver.{entry.Key} has no meaning for {name}. Leave it out.");
+            }
         }
 
         OptionCheck.RequireNoAbsorbingWall(problem, options);
-        Ranges(problem, options);
+        CheckRanges(problem, options);
         if (Obstacle(problem, dynamics, method) is { } reason)
         {
             throw new InputException($"{name} cannot solve this problem: {reason}. Use method = \"node\".");
@@ -60,46 +82,79 @@ internal static class Admission
     }
 
     /// <summary>Why a method cannot solve a problem, or null if it can.</summary>
-    public static string? Obstacle(Problem problem, Dynamics dynamics, Method method) =>
-        method switch
+    public static string? Obstacle(Problem problem, Dynamics dynamics, Method method)
+    {
+        if (method == Method.Adjoint)
         {
-            Method.Sde or Method.Dfe when dynamics.General is not null =>
-                "its particles know no density, so the velocity may use p and the score only through diffusion",
-            Method.Sde => null,
-            Method.Adjoint => new NonlocalTerms(
-                dynamics,
-                Observer.Plain(problem.Dimension),
-                Precision.Bits64,
-                1
-            ).AreEstimated
-                ? "the adjoint equation differentiates each path alone, which rules out expect(...), "
-                    + "interactions, transport and a drift that is a function"
-                : null,
-            _ when problem.HasBoundary => "it has no way to hold walls or periodic variables",
-            _ when !problem.Initial.HasDensity =>
-                "it moves particles by a map, which cannot spread a start that has no density",
-            Method.Dfe => dynamics.Diffusion is null
-                ? "without diffusion there is no score to fit, and method = \"sde\" takes the same steps"
-            : FlowStart.Of(problem, dynamics).Time > 0 ? "a start with a sharp edge has no score to fit"
-            : null,
-            _ => Energy.Obstacle(problem, dynamics),
-        };
+            return AdjointObstacle(problem, dynamics);
+        }
 
-    private static void Ranges(Problem problem, SolverOptions options)
+        if (method is Method.Sde or Method.Dfe && dynamics.General is not null)
+        {
+            return "its particles know no density, so the velocity may use p and the score only through diffusion";
+        }
+
+        if (method == Method.Sde)
+        {
+            return null;
+        }
+
+        // The remaining methods move particles by deterministic maps.
+        if (problem.HasBoundary)
+        {
+            return "it has no way to hold walls or periodic variables";
+        }
+
+        if (!problem.Initial.HasDensity)
+        {
+            return "it moves particles by a map, which cannot spread a start that has no density";
+        }
+
+        return method == Method.Dfe ? ScoreObstacle(problem, dynamics) : Energy.Obstacle(problem, dynamics);
+    }
+
+    private static string? AdjointObstacle(Problem problem, Dynamics dynamics)
+    {
+        var observer = Observer.Plain(problem.Dimension);
+        var nonlocal = new NonlocalTerms(dynamics, observer, Precision.Bits64, mostPartners: 1);
+        if (!nonlocal.AreEstimated)
+        {
+            return null;
+        }
+
+        return "the adjoint equation differentiates each path alone, which rules out expect(...), "
+            + "interactions, transport and a drift that is a function";
+    }
+
+    private static string? ScoreObstacle(Problem problem, Dynamics dynamics)
+    {
+        if (dynamics.Diffusion is null)
+        {
+            return "without diffusion there is no score to fit, and method = \"sde\" takes the same steps";
+        }
+
+        bool hasSharpEdge = FlowStart.Of(problem, dynamics).Time > 0;
+        return hasSharpEdge ? "a start with a sharp edge has no score to fit" : null;
+    }
+
+    private static void CheckRanges(Problem problem, SolverOptions options)
     {
         OptionCheck.Ranges(options);
-        if (options.Step is { } step && !(step >= problem.Time / MostTimeSteps && step <= problem.Time))
+        double leastStep = problem.Time / MostTimeSteps;
+        if (options.Step is { } step && !(step >= leastStep && step <= problem.Time))
         {
             throw new InputException(
-                Invariant($"solver.step must be from {problem.Time / MostTimeSteps:G3} to the ")
-                    + Invariant($"final time {problem.Time}, not {step}.")
+                Invariant($"solver.step must be from {leastStep:G3} to the final time {problem.Time}, not {step}.")
             );
         }
 
-        if (options.Particles is { } count && (count < 16 || count > MostCoordinates / problem.Dimension))
+        int mostParticles = MostCoordinates / problem.Dimension;
+        if (options.Particles < FewestParticles || options.Particles > mostParticles)
         {
             throw new InputException(
-                Invariant($"solver.particles must be from 16 to {MostCoordinates / problem.Dimension}, not {count}.")
+                Invariant(
+                    $"solver.particles must be from {FewestParticles} to {mostParticles}, not {options.Particles}."
+                )
             );
         }
 

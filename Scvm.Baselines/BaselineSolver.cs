@@ -5,6 +5,13 @@ namespace Scvm.Baselines;
 /// <see cref="Method.Adjoint"/>, <see cref="Method.Jko"/> and <see cref="Method.JkoPd"/>. Their states are trained by
 /// <see cref="Solver.Finish"/> and saved by <see cref="RunFolder.Save"/>, like any other.
 /// </summary>
+/// <example>
+/// <code>
+/// var options = new SolverOptions { Method = Method.Sde, Particles = 1000 };
+/// Solution simulated = Solver.Finish(BaselineSolver.Init(problem, options, seed: 1));
+/// double[][] particles = simulated.At(2).Sample(100, key);
+/// </code>
+/// </example>
 public static class BaselineSolver
 {
     /// <summary>
@@ -19,14 +26,26 @@ public static class BaselineSolver
         SolverOptions options,
         long seed = 0,
         CancellationToken cancellation = default
-    ) =>
-        Team.Current.Size == 1
-            ? Start(problem, options, seed, cancellation)
-            : throw new InputException(
+    )
+    {
+        if (Team.Current.Size != 1)
+        {
+            throw new InputException(
                 "The comparison methods run in one process. Start one, or use method = \"node\" or \"tipf\"."
             );
+        }
+
+        return Start(problem, options, seed, cancellation);
+    }
 
     /// <summary><see cref="RunFolder.Load(string)"/> for a run of any method.</summary>
+    /// <example>
+    /// <code>
+    /// var options = new SolverOptions { Method = Method.Sde, Particles = 1000 };
+    /// RunFolder.Save(BaselineSolver.Init(problem, options), "simulation", overwrite: true);
+    /// Solution resumed = Solver.Finish(BaselineSolver.Load("simulation"));
+    /// </code>
+    /// </example>
     public static TrainingState Load(string path) => RunFolder.Load(path, Restore);
 
     /// <summary><see cref="Init"/> for this process alone, whatever team it belongs to.</summary>
@@ -39,27 +58,44 @@ public static class BaselineSolver
     {
         var dynamics = Dynamics.Of(problem);
         Admission.Check(problem, dynamics, options);
-        var scheme = options.Method switch
-        {
-            Method.Adjoint => AdjointMethod.Create(problem, options, seed, cancellation),
-
-            // The paper's recipe keeps the paper's Euler-Maruyama steps, and so does what the simulator cannot follow.
-            Method.Sde when options.Recipe != Recipe.Paper && Simulator.Obstacle(dynamics) is null => Simulation(
-                problem,
-                dynamics,
-                options,
-                seed,
-                Simulator.Rough(problem, dynamics, cancellation, options.Step).Controlled(cancellation)
-            ),
-            _ => Stepping(problem, dynamics, options, seed),
-        };
+        var scheme = NewScheme(problem, dynamics, options, seed, cancellation);
         return SupervisedState.Alone(new BaselineState(scheme, new(scheme.First())));
     }
 
-    private static TrainingState Restore(Problem problem, SolverOptions options, long seed, Archive archive) =>
-        options.IsBaseline
-            ? SupervisedState.Read(BaselineState.Read(StoredScheme(problem, options, seed, archive), archive), archive)
-            : Solver.Restore(problem, options, seed, archive);
+    private static Scheme NewScheme(
+        Problem problem,
+        Dynamics dynamics,
+        SolverOptions options,
+        long seed,
+        CancellationToken cancellation
+    )
+    {
+        if (options.Method == Method.Adjoint)
+        {
+            return AdjointMethod.Create(problem, options, seed, cancellation);
+        }
+
+        // Plain Euler-Maruyama steps remain for the paper's recipe, and for equations that the simulator cannot follow.
+        bool prefersSimulator = options.Method == Method.Sde && options.Recipe != Recipe.Paper;
+        if (prefersSimulator && Simulator.Obstacle(dynamics) is null)
+        {
+            var simulator = Simulator.Rough(problem, dynamics, cancellation, options.Step).Controlled(cancellation);
+            return Simulation(problem, dynamics, options, seed, simulator);
+        }
+
+        return FixedStepScheme(problem, dynamics, options, seed);
+    }
+
+    private static TrainingState Restore(Problem problem, SolverOptions options, long seed, Archive archive)
+    {
+        if (!options.IsBaseline)
+        {
+            return Solver.Restore(problem, options, seed, archive);
+        }
+
+        var scheme = StoredScheme(problem, options, seed, archive);
+        return SupervisedState.Read(BaselineState.Read(scheme, archive), archive);
+    }
 
     private static Scheme StoredScheme(Problem problem, SolverOptions options, long seed, Archive archive)
     {
@@ -69,15 +105,13 @@ public static class BaselineSolver
         }
 
         var dynamics = Dynamics.Of(problem);
-        return StepPlan.IsIn(archive)
-            ? Simulation(
-                problem,
-                dynamics,
-                options,
-                seed,
-                new(problem, dynamics, StepPlan.Read(archive, problem.Dimension))
-            )
-            : Stepping(problem, dynamics, options, seed);
+        if (!StepPlan.IsIn(archive))
+        {
+            return FixedStepScheme(problem, dynamics, options, seed);
+        }
+
+        var simulator = new Simulator(problem, dynamics, StepPlan.Read(archive, problem.Dimension));
+        return Simulation(problem, dynamics, options, seed, simulator);
     }
 
     private static ControlledSimulation Simulation(
@@ -88,7 +122,7 @@ public static class BaselineSolver
         Simulator simulator
     ) => new(problem, dynamics, Defaults.Simulation(problem, dynamics, options), seed, simulator);
 
-    private static Scheme Stepping(Problem problem, Dynamics dynamics, SolverOptions options, long seed) =>
+    private static Scheme FixedStepScheme(Problem problem, Dynamics dynamics, SolverOptions options, long seed) =>
         options.Method switch
         {
             Method.Sde => new EulerMaruyama(problem, dynamics, Defaults.Sde(problem, dynamics, options), seed),

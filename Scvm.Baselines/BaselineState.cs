@@ -28,32 +28,35 @@ internal sealed class BaselineState(Scheme scheme, Standing standing) : Training
 
     public static BaselineState Read(Scheme scheme, Archive archive)
     {
+        // The four numbers are the step, the last loss, the sum of the recent losses, and the number of kept arrays.
         double[] counters = archive.Numbers("standing", 4);
-        return new(
-            scheme,
-            new([.. scheme.First().Select((array, i) => archive.Numbers($"live {i}", array.Length))])
-            {
-                Step = (int)counters[0],
-                Loss = counters[1],
-                RecentLoss = counters[2],
-                Kept =
-                [
-                    .. Enumerable.Range(0, (int)counters[3]).Select(i => archive.Numbers($"kept {i}", scheme.KeptSize)),
-                ],
-                History = [.. archive.Numbers("losses").Chunk(2).Select(entry => ((int)entry[0], entry[^1]))],
-            }
-        );
+        var live = scheme.First().Select((array, i) => archive.Numbers($"live {i}", array.Length));
+        var kept = Enumerable.Range(0, (int)counters[3]).Select(i => archive.Numbers($"kept {i}", scheme.KeptSize));
+        var stored = new Standing([.. live])
+        {
+            Step = (int)counters[0],
+            Loss = counters[1],
+            RecentLoss = counters[2],
+            Kept = [.. kept],
+            History = [.. archive.Numbers("losses").Chunk(2).Select(entry => ((int)entry[0], entry[^1]))],
+        };
+        return new(scheme, stored);
     }
 
     public override Batch Sample(RandomKey key) => new(scheme, key, scheme.Times(Step, key), key);
 
-    public override TrainingState Update(Batch batch) =>
-        IsFinished
-            ? throw new InputException(
+    public override TrainingState Update(Batch batch)
+    {
+        if (IsFinished)
+        {
+            throw new InputException(
                 $"This run has taken all its {PlannedSteps} steps, "
                     + $"and method = \"{StoredOptions.Word(Options.Method)}\" cannot take more."
-            )
-            : new BaselineState(scheme, Stepped(standing.Copy(), batch.Open<RandomKey>(scheme)));
+            );
+        }
+
+        return new BaselineState(scheme, Stepped(standing.Copy(), batch.Open<RandomKey>(scheme)));
+    }
 
     public override Solution ToSolution() => scheme.Solve(this, standing);
 
@@ -73,13 +76,14 @@ internal sealed class BaselineState(Scheme scheme, Standing standing) : Training
         var archive = scheme.ToArchive();
         archive.Arrays["standing"] = [Step, Loss, standing.RecentLoss, standing.Kept.Count];
         archive.Arrays["losses"] = [.. History.SelectMany(entry => new[] { entry.Step, entry.Loss })];
-        foreach (
-            var (name, array) in standing
-                .Live.Select((array, i) => ($"live {i}", array))
-                .Concat(standing.Kept.Select((array, i) => ($"kept {i}", array)))
-        )
+        foreach (var (i, array) in standing.Live.Index())
         {
-            archive.Arrays[name] = array;
+            archive.Arrays[$"live {i}"] = array;
+        }
+
+        foreach (var (i, array) in standing.Kept.Index())
+        {
+            archive.Arrays[$"kept {i}"] = array;
         }
 
         return archive;
@@ -87,24 +91,40 @@ internal sealed class BaselineState(Scheme scheme, Standing standing) : Training
 
     private Standing Stepped(Standing current, RandomKey key)
     {
-        var (step, stretch) = (current.Step + 1, Math.Max(1, PlannedSteps / HistoryLength));
+        var (loss, kept) = TakeStep(current, key);
+        var next = current with
+        {
+            Step = current.Step + 1,
+            Loss = loss ?? 0,
+            RecentLoss = current.RecentLoss + (loss ?? 0),
+            Kept = kept is null ? current.Kept : current.Kept.Add(kept),
+        };
+
+        // An entry of the history is the mean loss over this many steps.
+        int window = Math.Max(1, PlannedSteps / HistoryLength);
+        if (loss is null || next.Step % window != 0)
+        {
+            return next;
+        }
+
+        return next with
+        {
+            RecentLoss = 0,
+            History = next.History.Add((next.Step, next.RecentLoss / window)),
+        };
+    }
+
+    private (double? Loss, double[]? Kept) TakeStep(Standing current, RandomKey key)
+    {
         try
         {
-            var (loss, kept) = scheme.Take(current, key);
-            current = current with { Step = step, Loss = loss ?? 0, RecentLoss = current.RecentLoss + (loss ?? 0) };
-            current = kept is null ? current : current with { Kept = current.Kept.Add(kept) };
-            return loss is null || step % stretch != 0
-                ? current
-                : current with
-                {
-                    RecentLoss = 0,
-                    History = current.History.Add((step, current.RecentLoss / stretch)),
-                };
+            return scheme.Take(current, key);
         }
         catch (NumericalException cause)
         {
+            string? method = StoredOptions.Word(Options.Method);
             throw new NumericalException(
-                $"The method {StoredOptions.Word(Options.Method)} failed at step {step}. {cause.Message}",
+                $"The method {method} failed at step {current.Step + 1}. {cause.Message}",
                 cause
             );
         }

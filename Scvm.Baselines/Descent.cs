@@ -7,12 +7,17 @@ internal sealed class Descent
 {
     private readonly Kernel kernel;
 
-    /// <param name="gradient">The gradient by each of the weights at one point, then the loss there.</param>
+    /// <param name="gradient">
+    /// Gives the gradient by each of the weights at one point and then the loss there, all times a factor.
+    /// </param>
     /// <param name="inputs">The inputs, whose shared ones begin with the weights.</param>
     /// <param name="batch">The points in a batch.</param>
     /// <param name="precision">The arithmetic.</param>
-    public Descent(Func<Expr, Expr[]> gradient, Signature inputs, int batch, Precision precision) =>
-        (kernel, Batch) = (new(inputs with { Sums = gradient(1.0 / batch) }, precision), batch);
+    public Descent(Func<Expr, Expr[]> gradient, Signature inputs, int batch, Precision precision)
+    {
+        kernel = new(inputs with { Sums = gradient(1.0 / batch) }, precision);
+        Batch = batch;
+    }
 
     public static Adam Optimiser { get; } = new(0.9, 0.99);
 
@@ -34,25 +39,32 @@ internal sealed class Descent
     }
 
     /// <summary>
-    /// Takes update number <paramref name="update"/>, counted from 1, in place, and gives the loss before it.
+    /// Takes one update in place, and gives the loss before it.
     /// </summary>
+    /// <param name="weights">The weights that are trained.</param>
+    /// <param name="moments">Adam's running means.</param>
+    /// <param name="constants">The shared inputs that follow the weights.</param>
+    /// <param name="perGroup">The per-group inputs of the batch, which is one group.</param>
+    /// <param name="points">The per-point inputs.</param>
+    /// <param name="update">The number of this update, counted from 1.</param>
+    /// <param name="rate">The learning rate.</param>
     public double Take(
         double[] weights,
-        double[] memory,
-        double[] others,
-        double[] row,
+        double[] moments,
+        double[] constants,
+        double[] perGroup,
         double[][] points,
         int update,
         double rate
     )
     {
-        double[] shared = ArrayPool<double>.Shared.Rent(weights.Length + others.Length),
-            sums = ArrayPool<double>.Shared.Rent(weights.Length + 1);
+        double[] shared = ArrayPool<double>.Shared.Rent(weights.Length + constants.Length);
+        double[] sums = ArrayPool<double>.Shared.Rent(weights.Length + 1);
         weights.CopyTo(shared, 0);
-        others.CopyTo(shared, weights.Length);
-        kernel.Run(shared, Groups.One(Batch, row), points, [], sums);
+        constants.CopyTo(shared, weights.Length);
+        kernel.Run(shared, Groups.One(Batch, perGroup), points, [], sums);
         RequireFinite(sums.AsSpan(0, weights.Length + 1));
-        Optimiser.Update(weights, memory, sums, update, rate);
+        Optimiser.Update(weights, moments, sums, update, rate);
         double loss = sums[weights.Length];
         ArrayPool<double>.Shared.Return(shared);
         ArrayPool<double>.Shared.Return(sums);
@@ -63,6 +75,10 @@ internal sealed class Descent
     /// A random one of the whole batches that lie end to end in a cloud. If the cloud is a Sobol sample, each of them
     /// is balanced too.
     /// </summary>
-    public double[] Pick(double[] cloud, int rowSize, RandomKey key) =>
-        cloud.AsSpan(key.Open().NextIndex(cloud.Length / rowSize / Batch) * Batch * rowSize, Batch * rowSize).ToArray();
+    public double[] Pick(double[] cloud, int rowSize, RandomKey key)
+    {
+        int length = Batch * rowSize;
+        int chosen = key.Open().NextIndex(cloud.Length / length);
+        return cloud.AsSpan(chosen * length, length).ToArray();
+    }
 }

@@ -15,10 +15,13 @@ internal static class Perceptron
     )
     {
         int width = options.Width!.Value;
-        return Enumerable
-            .Range(0, options.Depth!.Value)
-            .Aggregate(input, (hidden, layer) =>
-                activation(weights.Linear(hidden, width, gain) + weights.Add(width, 1, layer == 0 ? 1 : 0))
-            );
+        var hidden = input;
+        for (int layer = 0; layer < options.Depth!.Value; layer++)
+        {
+            double biasScale = layer == 0 ? 1 : 0;
+            hidden = activation(weights.Linear(hidden, width, gain) + weights.Add(width, 1, biasScale));
+        }
+
+        return hidden;
     }
 }

@@ -1,4 +1,5 @@
 using System.Collections.Immutable;
+using static System.FormattableString;
 
 namespace Scvm.Baselines;
 
@@ -28,34 +29,62 @@ internal abstract class Scheme(Problem problem, SolverOptions options, long seed
     public abstract double[] Times(int step, RandomKey key);
 
     /// <summary>
-    /// Takes one step in place on the live arrays. Gives its loss, if it has one, and anything to keep for good.
+    /// Takes one step in place on the live arrays. Gives its loss, if it has one, and any result that later steps or
+    /// queries need.
     /// </summary>
     public abstract (double? Loss, double[]? Kept) Take(Standing standing, RandomKey key);
 
+    /// <summary>The solution as far as the run has come.</summary>
     public abstract Solution Solve(TrainingState state, Standing standing);
 
     /// <summary>Whatever the scheme cannot rebuild from its problem and options.</summary>
     public virtual Archive ToArchive() => new();
 
-    /// <summary>How many equal steps of at most <see cref="SolverOptions.Step"/> reach the final time.</summary>
+    /// <summary>
+    /// How many equal steps of at most <see cref="SolverOptions.Step"/> reach the final time. The factor keeps rounding
+    /// error from adding one.
+    /// </summary>
     protected int TimeSteps => (int)Math.Ceiling(problem.Time / options.Step!.Value * (1 - 1e-12));
+
+    protected bool IsPaper => options.Recipe == Recipe.Paper;
 
     protected RandomKey KeyFor(string purpose) => new RandomKey(seed).Split(purpose);
 
     /// <summary>
-    /// A time as whole steps and a share of the next one. Rounding error does not start another step.
+    /// A time as whole steps and a fraction of the next one. Rounding error does not start another step.
     /// </summary>
-    protected (int Whole, double Share) Locate(double time, int stepsDone)
+    protected (int Whole, double Fraction) Locate(double time, int stepsDone)
     {
-        double place = time / problem.Time * TimeSteps;
-        place = Math.Abs(place - Math.Round(place)) < 1e-9 ? Math.Round(place) : place;
-        return place <= stepsDone
-            ? ((int)place, place - (int)place)
-            : throw new InputException(
-                FormattableString.Invariant(
-                    $"This run has only reached t = {problem.Time * stepsDone / TimeSteps:G4}, "
-                ) + FormattableString.Invariant($"so it has no law at {time}. Finish it first.")
-            );
+        double steps = time / problem.Time * TimeSteps;
+        if (Math.Abs(steps - Math.Round(steps)) < 1e-9)
+        {
+            steps = Math.Round(steps);
+        }
+
+        if (steps <= stepsDone)
+        {
+            return ((int)steps, steps - (int)steps);
+        }
+
+        double reached = problem.Time * stepsDone / TimeSteps;
+        throw new InputException(
+            Invariant($"This run has only reached t = {reached:G4}, so it has no law at {time}. Finish it first.")
+        );
+    }
+
+    /// <summary>
+    /// The points of a law, end to end: independent under the paper's recipe, and otherwise a Sobol sample.
+    /// </summary>
+    protected double[] DrawPoints(Distribution law, int count, RandomKey key)
+    {
+        if (IsPaper)
+        {
+            return law.SampleFlat(0, count, key);
+        }
+
+        var points = new double[count * law.Dimension];
+        law.Draw(points, key);
+        return points;
     }
 }
 

@@ -6,44 +6,47 @@ namespace Scvm.Baselines;
 /// </summary>
 internal sealed class AdjointEquation
 {
-    // The integrals ride along in the state at this scale, at which they do not steer an adaptive integrator.
-    private const double Quiet = 1e-12;
+    // The integrals are part of the integrator's state. At this scale they do not affect an adaptive choice of step.
+    private const double IntegralScale = 1e-12;
 
     private readonly Settings settings;
     private readonly CompiledFunction flowStart;
     private readonly ITracer tracer;
     private readonly Kernel slopes;
-    private readonly int size;
+    private readonly int particleSize;
 
     public AdjointEquation(Plan plan)
     {
-        var (model, dynamics) = (plan.Model, plan.Dynamics);
+        var model = plan.Model;
+        var dynamics = plan.Dynamics;
         var particle = Particle.For(dynamics);
-        (settings, size) = (plan.Settings, particle.Size);
+        settings = plan.Settings;
+        particleSize = particle.Size;
         flowStart = new([Variables.Position(dynamics.Dimension)], model.StartingParticle(particle));
         tracer = model.Flow.Forward(particle, settings.Tracing);
 
         var residual = new Residual(plan.Problem, dynamics, model, particle, settings.Precision);
-        var loss = residual.Square(
-            plan.Options.Recipe == Recipe.Paper ? 1 / Expr.Pow(model.Frame.Clock.Pace, 2) : residual.Metric(1)
-        );
-        var (pair, rate) = (Expr.Fresh(2 * size), ((OdeFlow)model.Flow).Rate(particle, probe: null));
-        var pulls = Derivative.Reverse(
-            loss + Expr.Dot(pair.View(size, size), rate),
-            [particle.Variable, .. model.Flow.Weights],
-            -1
-        );
-        var results = Graph.Substitute(
-            [Expr.Stack(rate, pulls[0]), .. pulls[1..], -loss],
-            new() { [particle.Variable] = pair.View(0, size) }
-        );
-        var inputs = new Signature
+        bool isPaper = plan.Options.Recipe == Recipe.Paper;
+        var loss = residual.Square(isPaper ? 1 / Expr.Pow(model.Frame.Clock.Pace, 2) : residual.Metric(1));
+
+        // A point's state is the particle y followed by its adjoint a.
+        var state = Expr.Fresh(2 * particleSize);
+        var rate = ((OdeFlow)model.Flow).Rate(particle, probe: null);
+        var hamiltonian = loss + Expr.Dot(state.View(particleSize, particleSize), rate);
+
+        // These are −∂H/∂y and −∂H/∂θ. The integration runs backwards, which restores the sign of the integrals.
+        var derivatives = Derivative.Reverse(hamiltonian, [particle.Variable, .. model.Flow.Weights], -1);
+        Expr[] rates = [Expr.Stack(rate, derivatives[0]), .. derivatives[1..], -loss];
+        var results = Graph.Substitute(rates, new() { [particle.Variable] = state.View(0, particleSize) });
+        var signature = new Signature
         {
             Shared = model.Flow.Weights,
             PerGroup = [Clock.Phase],
-            PerPoint = [pair],
+            PerPoint = [state],
+            Outputs = [results[0]],
+            Sums = results[1..],
         };
-        slopes = new(inputs with { Outputs = [results[0]], Sums = results[1..] }, settings.Precision);
+        slopes = new(signature, settings.Precision);
     }
 
     /// <summary>The gradient by the weights, and after it the loss, for paths from these points.</summary>
@@ -54,55 +57,66 @@ internal sealed class AdjointEquation
     public double[] Differentiate(double[] weights, double[] points, double[] phases, int substeps)
     {
         var starts = flowStart.EvaluateFlat(points);
-        var (count, paths) = (starts.Length / size, new double[phases.Length * starts.Length]);
+        int count = starts.Length / particleSize;
+        var paths = new double[phases.Length * starts.Length];
         tracer.Trace(weights, starts, phases, paths, substeps, default);
-        double[] state = new double[2 * starts.Length + weights.Length + 1],
-            sums = new double[weights.Length + 1];
+
+        // The state is (y, a) for each point, and then the integrals of the gradient and of the loss.
+        int firstIntegral = 2 * starts.Length;
+        var sums = new double[weights.Length + 1];
+        var state = new double[firstIntegral + sums.Length];
         void Slope(double phase, double[] values, double[] slope)
         {
             slopes.Run(weights, Groups.One(count, phase), [values], [slope], sums);
-            Spans.Scale(sums, Quiet / count);
-            sums.CopyTo(slope, 2 * starts.Length);
+            Spans.Scale(sums, IntegralScale / count);
+            sums.CopyTo(slope, firstIntegral);
         }
 
         for (int k = phases.Length - 1; k >= 0; k--)
         {
             for (int i = 0; i < count; i++)
             {
-                Array.Copy(paths, (k * count + i) * size, state, 2 * i * size, size);
+                Array.Copy(paths, (k * count + i) * particleSize, state, 2 * i * particleSize, particleSize);
             }
 
             double earlier = k == 0 ? 0 : phases[k - 1];
-            state = settings.Tracing.Tolerance is { } tolerance
-                ? new AdaptiveIntegrator(tolerance) { Block = 2 * size }.Solve(Slope, phases[k], state, [earlier])[0]
-                : FixedSteps(Slope, phases[k], state, (earlier - phases[k]) / substeps, substeps);
+            if (settings.Tracing.Tolerance is { } tolerance)
+            {
+                var integrator = new AdaptiveIntegrator(tolerance) { Block = 2 * particleSize };
+                state = integrator.Solve(Slope, phases[k], state, [earlier])[0];
+            }
+            else
+            {
+                state = FixedSteps(Slope, phases[k], state, (earlier - phases[k]) / substeps, substeps);
+            }
         }
 
-        var gradient = state[(2 * starts.Length)..];
-        Spans.Scale(gradient, 1 / Quiet);
+        var gradient = state[firstIntegral..];
+        Spans.Scale(gradient, 1 / IntegralScale);
         return gradient;
     }
 
+    /// <summary>Takes steps of the classical Runge-Kutta method, in place.</summary>
     private static double[] FixedSteps(Field field, double from, double[] state, double step, int count)
     {
         var method = Tableau.Classic;
         double[] trial = new double[state.Length];
         double[][] stages = [.. method.Stages.Select(_ => new double[state.Length])];
-        void Add(double[] target, double[] shares)
+        void Add(double[] target, double[] coefficients)
         {
-            for (int i = 0; i < shares.Length; i++)
+            for (int i = 0; i < coefficients.Length; i++)
             {
-                Spans.AddScaled<double>(target, step * shares[i], stages[i]);
+                Spans.AddScaled<double>(target, step * coefficients[i], stages[i]);
             }
         }
 
         for (int taken = 0; taken < count; taken++)
         {
-            foreach (var (i, shares) in method.Stages.Index())
+            foreach (var (i, coefficients) in method.Stages.Index())
             {
                 state.CopyTo(trial, 0);
-                Add(trial, shares);
-                field(from + (taken + shares.Sum()) * step, trial, stages[i]);
+                Add(trial, coefficients);
+                field(from + (taken + coefficients.Sum()) * step, trial, stages[i]);
             }
 
             Add(state, method.Weights);

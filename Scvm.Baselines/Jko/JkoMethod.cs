@@ -9,85 +9,45 @@ namespace Scvm.Baselines;
 internal sealed class JkoMethod : Scheme
 {
     // The first map starts from random weights, so it trains this many times as long.
-    private const int FirstRounds = 4;
-    private const int CriticUpdates = 2,
-        SurveySize = 4096;
+    private const int FirstMapFactor = 4;
+    private const int CriticUpdates = 2;
+
+    // Without a pool of particles, the law's moments are estimated from this many draws.
+    private const int MomentDraws = 4096;
 
     private readonly Dynamics dynamics;
     private readonly ConvexNetwork network;
     private readonly MapChain chain;
     private readonly Critic? critic;
-    private readonly Lazy<Descent> primal,
-        dual;
+    private readonly Lazy<Descent> primal;
+    private readonly Lazy<Descent> dual;
     private readonly bool carriesDensity;
 
     public JkoMethod(Problem problem, Dynamics dynamics, SolverOptions options, long seed)
         : base(problem, options, seed)
     {
-        if ((TimeSteps + FirstRounds - 1L) * Rounds > int.MaxValue / CriticUpdates)
+        if ((TimeSteps + FirstMapFactor - 1L) * UpdatesPerMap > int.MaxValue / CriticUpdates)
         {
             throw new InputException(
                 "solver.step and solver.iterations together ask for more than a billion updates. Lower one of them."
             );
         }
 
-        var (energy, batch, precision) = (
-            new Energy(problem, dynamics),
-            options.Batch!.Value,
-            options.Precision!.Value
-        );
-        (this.dynamics, network) = (dynamics, new(problem.Dimension, options, KeyFor("weights")));
-        (chain, critic) = (
-            new(network, precision),
-            options.Method == Method.JkoPd ? new(energy, network.Map, options, KeyFor("critic")) : null
-        );
-        carriesDensity = critic is null && energy.IsNonlinear;
+        var energy = new Energy(problem, dynamics);
+        this.dynamics = dynamics;
+        network = new(problem.Dimension, options, KeyFor("weights"));
+        chain = new(network, options.Precision!.Value);
+        critic = options.Method == Method.JkoPd ? new(energy, network.Map, options, KeyFor("critic")) : null;
 
-        // V enters the gradient only through its force at the image, so it need not be known. The loss has its change
-        // by the midpoint rule.
-        var (x, logDensity, force) = (
-            Variables.Position(problem.Dimension),
-            Expr.Fresh(1),
-            Expr.Fresh(problem.Dimension)
-        );
-        var shift = network.Map - x;
-        var loss =
-            Expr.Dot(shift, shift) * (TimeSteps / problem.Time / 2)
-            - Expr.Dot(force, shift)
-            + (critic?.Gain ?? energy.PerParticle(logDensity - Expr.LogAbsDeterminant(network.Jacobian)));
-        Expr[] Gradient(Expr factor) =>
-            [
-                .. Graph.Substitute(
-                    Derivative.Reverse(loss, network.Weights, factor),
-                    new() { [force] = energy.Force(network.Map) }
-                ),
-                factor * loss.Substitute(force, energy.Force(x + shift / 2)),
-            ];
-        Expr[] context = [.. network.Units, .. critic?.Reference ?? []];
-        primal = new(() =>
-            new(
-                Gradient,
-                new()
-                {
-                    Shared = [.. network.Weights, .. critic?.Weights ?? [], .. context],
-                    PerPoint = [x, logDensity],
-                },
-                batch,
-                precision
-            )
-        );
-        dual = new(() =>
-            new(
-                Descent.Of(critic!.Cost - critic.Gain, critic.Weights),
-                new() { Shared = [.. critic.Weights, .. network.Weights, .. context], PerPoint = [x, critic.Draws] },
-                batch,
-                precision
-            )
-        );
+        // The entropy's gradient needs only the map's Jacobian, whereas a nonlinear energy needs the density too.
+        carriesDensity = critic is null && energy.IsNonlinear;
+        primal = new(() => MapDescent(energy));
+        dual = new(() => CriticDescent(critic!));
     }
 
-    public override int Steps => (TimeSteps + FirstRounds - 1) * Rounds;
+    public override int Steps => (TimeSteps + FirstMapFactor - 1) * UpdatesPerMap;
 
+    /// <summary>Each finished map is kept, as its weights and then its centre and scale.</summary>
     public override int KeptSize => Kernel.SizeOf([.. network.Weights, .. network.Units]);
 
     public override IReadOnlyList<string> Notes =>
@@ -98,89 +58,146 @@ internal sealed class JkoMethod : Scheme
             ),
         ];
 
-    private int Rounds => Options.Iterations!.Value;
+    private int UpdatesPerMap => Options.Iterations!.Value;
 
-    /// <summary>
-    /// The map's weights and memory, the critic's, this step's units and reference, and a pool of particles with their
-    /// log densities. Without a pool, as in the paper, every batch is drawn afresh and taken through all earlier maps.
-    /// </summary>
+    /// <summary>What is fitted to the law before each time step: the map's units and the critic's reference.</summary>
+    private Expr[] Fitted => [.. network.Units, .. critic?.Reference ?? []];
+
+    /// <summary>The arrays that <see cref="LiveArrays"/> names.</summary>
     public override double[][] First()
     {
-        double[] map = network.FirstWeights(),
-            judge = critic?.FirstWeights() ?? [],
-            pool = new double[(Options.Particles ?? 0) * Problem.Dimension];
+        double[] mapWeights = network.FirstWeights();
+        double[] criticWeights = critic?.FirstWeights() ?? [];
+        var fitted = new double[Kernel.SizeOf(Fitted)];
+        var pool = new double[(Options.Particles ?? 0) * Problem.Dimension];
         if (pool.Length > 0)
         {
             Problem.Initial.Draw(pool, KeyFor("start"));
         }
 
-        double[] context = new double[Kernel.SizeOf([.. network.Units, .. critic?.Reference ?? []])];
-        return [map, Adam.Init(map), judge, Adam.Init(judge), context, pool, StartingLogDensities(pool)];
+        return
+        [
+            mapWeights,
+            Adam.Init(mapWeights),
+            criticWeights,
+            Adam.Init(criticWeights),
+            fitted,
+            pool,
+            StartingLogDensities(pool),
+        ];
     }
 
-    public override double[] Times(int step, RandomKey key) =>
-        [Problem.Time * Math.Clamp(step / Rounds - FirstRounds + 2, 1, TimeSteps) / TimeSteps];
+    public override double[] Times(int step, RandomKey key)
+    {
+        int timeStep = Math.Clamp(step / UpdatesPerMap - FirstMapFactor + 2, 1, TimeSteps);
+        return [Problem.Time * timeStep / TimeSteps];
+    }
 
     public override (double? Loss, double[]? Kept) Take(Standing standing, RandomKey key)
     {
-        var (live, step) = (standing.Live, standing.Step);
-        var (map, judge, context, pool, poolDensities) = (live[0], live[2], live[4], live[5], live[6]);
-        var (done, length) = standing.Kept.IsEmpty ? (step, FirstRounds * Rounds) : (step % Rounds, Rounds);
+        var live = new LiveArrays(standing.Live);
+        bool isFirstMap = standing.Kept.IsEmpty;
+        int updates = isFirstMap ? FirstMapFactor * UpdatesPerMap : UpdatesPerMap;
+        int done = isFirstMap ? standing.Step : standing.Step % UpdatesPerMap;
         if (done == 0)
         {
-            Context(pool.Length > 0 ? pool : Fresh(standing, SurveySize, key.Split("survey")).Points)
-                .CopyTo(context, 0);
+            double[] cloud = live.HasPool ? live.Pool : DrawAfresh(standing, MomentDraws, key.Split("survey")).Points;
+            FitTo(cloud).CopyTo(live.Fitted, 0);
         }
 
-        (double[] Points, double[] LogDensities) Draw(RandomKey from) =>
-            pool.Length > 0
-                ? (primal.Value.Pick(pool, Problem.Dimension, from), primal.Value.Pick(poolDensities, 1, from))
-                : Fresh(standing, primal.Value.Batch, from);
-        var (points, logDensities) = Draw(key.Split("points"));
-        double rate =
-            Options.LearningRate!.Value
-            * (Options.Recipe == Recipe.Paper ? 1 : Adam.CosineDecay((double)done / length, last: 0.01));
-        for (int i = 0; critic is not null && i < CriticUpdates; i++)
+        var (points, logDensities) = DrawBatch(standing, key.Split("points"));
+        double decay = IsPaper ? 1 : Adam.CosineDecay((double)done / updates, last: 0.01);
+        double rate = Options.LearningRate!.Value * decay;
+        if (critic is not null)
         {
-            double[][] inputs =
-            [
-                Draw(key.Split("critic").Split(i)).Points,
-                critic.Draw(dual.Value.Batch, key.Split("reference").Split(i)),
-            ];
-            dual.Value.Take(judge, live[3], [.. map, .. context], [], inputs, step * CriticUpdates + i + 1, rate);
+            TrainCritic(critic, standing, rate, key);
         }
 
-        double loss = primal.Value.Take(
-            map,
-            live[1],
-            [.. judge, .. context],
-            [],
-            [points, logDensities],
-            step + 1,
-            rate
-        );
-        network.Project(map);
-        double[]? link = done + 1 == length ? [.. map, .. context.AsSpan(0, Problem.Dimension + 1)] : null;
-        if (link is not null && pool.Length > 0)
-        {
-            chain.Push([new(link)], pool, carriesDensity ? poolDensities : null);
-        }
-
-        return (loss, link);
+        double[] constants = [.. live.CriticWeights, .. live.Fitted];
+        double[][] inputs = [points, logDensities];
+        int update = standing.Step + 1;
+        double loss = primal.Value.Take(live.MapWeights, live.MapMoments, constants, [], inputs, update, rate);
+        network.Project(live.MapWeights);
+        return (loss, done + 1 == updates ? FinishMap(live) : null);
     }
 
     public override Solution Solve(TrainingState state, Standing standing)
     {
         ILaw At(double time)
         {
-            var (whole, share) = Locate(time, standing.Kept.Count);
-            var links = standing
-                .Kept.Take(share > 0 ? whole + 1 : whole)
-                .Select((values, i) => new Link(values, i < whole ? 1 : share));
-            return chain.Image(Problem.Initial, [.. links]);
+            var (whole, fraction) = Locate(time, standing.Kept.Count);
+            var maps = standing.Kept.Take(fraction > 0 ? whole + 1 : whole);
+            Link[] links = [.. maps.Select((values, i) => new Link(values, i < whole ? 1 : fraction))];
+            return chain.Image(Problem.Initial, links);
         }
 
         return new(state, At, null, () => null);
+    }
+
+    /// <summary>
+    /// Descent on |T(x) − x|²/2h + V(T(x)) − V(x) plus the internal energy per particle of the image.
+    /// </summary>
+    private Descent MapDescent(Energy energy)
+    {
+        var x = Variables.Position(Problem.Dimension);
+        var logDensity = Expr.Fresh(1);
+        var force = Expr.Fresh(Problem.Dimension);
+        var shift = network.Map - x;
+        var internalEnergy = critic?.Gain ?? energy.PerParticle(logDensity - Expr.LogAbsDeterminant(network.Jacobian));
+        var loss = Expr.Dot(shift, shift) * (TimeSteps / Problem.Time / 2) - Expr.Dot(force, shift) + internalEnergy;
+
+        // V need not be known. The gradient needs only the force −∇V at the image, and the reported loss takes the
+        // change of V by the midpoint rule.
+        Expr[] GradientAndLoss(Expr factor)
+        {
+            var gradient = Derivative.Reverse(loss, network.Weights, factor);
+            var atImage = Graph.Substitute(gradient, new() { [force] = energy.Force(network.Map) });
+            return [.. atImage, factor * loss.Substitute(force, energy.Force(x + shift / 2))];
+        }
+
+        var inputs = new Signature
+        {
+            Shared = [.. network.Weights, .. critic?.Weights ?? [], .. Fitted],
+            PerPoint = [x, logDensity],
+        };
+        return new(GradientAndLoss, inputs, Options.Batch!.Value, Options.Precision!.Value);
+    }
+
+    /// <summary>The critic maximises its gain less its cost, which is a lower bound on the internal energy.</summary>
+    private Descent CriticDescent(Critic critic)
+    {
+        var inputs = new Signature
+        {
+            Shared = [.. critic.Weights, .. network.Weights, .. Fitted],
+            PerPoint = [Variables.Position(Problem.Dimension), critic.Draws],
+        };
+        var gradient = Descent.Of(critic.Cost - critic.Gain, critic.Weights);
+        return new(gradient, inputs, Options.Batch!.Value, Options.Precision!.Value);
+    }
+
+    private void TrainCritic(Critic critic, Standing standing, double rate, RandomKey key)
+    {
+        var live = new LiveArrays(standing.Live);
+        double[] constants = [.. live.MapWeights, .. live.Fitted];
+        for (int i = 0; i < CriticUpdates; i++)
+        {
+            double[] points = DrawBatch(standing, key.Split("critic").Split(i)).Points;
+            double[] references = critic.Draw(dual.Value.Batch, key.Split("reference").Split(i));
+            int update = standing.Step * CriticUpdates + i + 1;
+            dual.Value.Take(live.CriticWeights, live.CriticMoments, constants, [], [points, references], update, rate);
+        }
+    }
+
+    /// <summary>Moves the pool by the map that has just been trained, and gives that map to keep.</summary>
+    private double[] FinishMap(LiveArrays live)
+    {
+        double[] map = [.. live.MapWeights, .. live.Fitted.AsSpan(0, Problem.Dimension + 1)];
+        if (live.HasPool)
+        {
+            chain.Push([new(map)], live.Pool, carriesDensity ? live.PoolLogDensities : null);
+        }
+
+        return map;
     }
 
     private double[] StartingLogDensities(double[] points) =>
@@ -188,7 +205,21 @@ internal sealed class JkoMethod : Scheme
             ? Problem.Initial.LogDensityFlat(points)
             : new double[points.Length / Problem.Dimension];
 
-    private (double[] Points, double[] LogDensities) Fresh(Standing standing, int count, RandomKey key)
+    private (double[] Points, double[] LogDensities) DrawBatch(Standing standing, RandomKey key)
+    {
+        var live = new LiveArrays(standing.Live);
+        var descent = primal.Value;
+        if (!live.HasPool)
+        {
+            return DrawAfresh(standing, descent.Batch, key);
+        }
+
+        // The same key picks the same particles from both arrays.
+        return (descent.Pick(live.Pool, Problem.Dimension, key), descent.Pick(live.PoolLogDensities, 1, key));
+    }
+
+    /// <summary>Draws from the start and takes the points through all finished maps, as the paper does.</summary>
+    private (double[] Points, double[] LogDensities) DrawAfresh(Standing standing, int count, RandomKey key)
     {
         var points = Problem.Initial.SampleFlat(0, count, key);
         var logDensities = StartingLogDensities(points);
@@ -196,15 +227,34 @@ internal sealed class JkoMethod : Scheme
         return (points, logDensities);
     }
 
-    private double[] Context(double[] points)
+    /// <summary>The values of <see cref="Fitted"/> for a cloud.</summary>
+    private double[] FitTo(double[] points)
     {
         var cloud = new WeightedPoints(points, Problem.Dimension);
         var (mean, covariance) = cloud.Moments();
-        return
-        [
-            .. mean,
-            Math.Sqrt(covariance.Select((row, i) => row[i]).Average()),
-            .. critic?.Fit(cloud, mean, covariance) ?? [],
-        ];
+        double scale = Math.Sqrt(covariance.Select((row, i) => row[i]).Average());
+        return [.. mean, scale, .. critic?.Fit(cloud, mean, covariance) ?? []];
+    }
+
+    /// <summary>
+    /// Names the arrays that a step changes. Moments are Adam's, and the pool holds draws of the latest law.
+    /// </summary>
+    private readonly struct LiveArrays(double[][] arrays)
+    {
+        public double[] MapWeights => arrays[0];
+
+        public double[] MapMoments => arrays[1];
+
+        public double[] CriticWeights => arrays[2];
+
+        public double[] CriticMoments => arrays[3];
+
+        public double[] Fitted => arrays[4];
+
+        public double[] Pool => arrays[5];
+
+        public double[] PoolLogDensities => arrays[6];
+
+        public bool HasPool => Pool.Length > 0;
     }
 }

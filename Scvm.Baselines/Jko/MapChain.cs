@@ -6,57 +6,37 @@ namespace Scvm.Baselines;
 /// </summary>
 internal sealed class MapChain
 {
-    private const int MostIterations = 1000,
-        ChunkSize = 512;
+    private const int MostIterations = 1000;
+    private const int ChunkSize = 512;
 
-    // In units of the law's spread.
+    // The residual at which an inverse is accepted, in units of the law's spread.
     private const double Tolerance = 1e-7;
 
-    private readonly Lazy<Kernel> move,
-        volume,
-        search;
+    private readonly Lazy<Kernel> move;
+    private readonly Lazy<Kernel> logVolume;
+    private readonly Lazy<Kernel> inverseStep;
     private readonly int d;
 
     public MapChain(ConvexNetwork network, Precision precision)
     {
         d = network.Map.Size;
-        var (x, share, goal, state) = (Variables.Position(d), Expr.Fresh(1), Expr.Fresh(d), Expr.Fresh(2 * d + 1));
+        var x = Variables.Position(d);
+        var share = Expr.Fresh(1);
+        var goal = Expr.Fresh(d);
+        var state = Expr.Fresh(2 * d + 1);
+        var common = new Signature { Shared = [.. network.Weights, .. network.Units], PerGroup = [share] };
         Lazy<Kernel> Compiled(Expr[] inputs, Expr[] outputs, Precision arithmetic) =>
-            new(() =>
-                new(
-                    new()
-                    {
-                        Shared = [.. network.Weights, .. network.Units],
-                        PerGroup = [share],
-                        PerPoint = inputs,
-                        Outputs = outputs,
-                    },
-                    arithmetic
-                )
-            );
-        var image = x + share * (network.Map - x);
-        move = Compiled([x], [image], precision);
-        volume = Compiled(
-            [x],
-            [Expr.LogAbsDeterminant((1 - share) * Expr.Identity(d) + share * network.Jacobian)],
-            precision
-        );
+            new(() => new(common with { PerPoint = inputs, Outputs = outputs }, arithmetic));
 
-        // The inverse minimises a convex function whose gradient is the miss. Each point takes Barzilai-Borwein steps,
-        // halved until the miss shrinks.
-        var (point, miss, stride) = (state.View(0, d), state.View(d, d), state[2 * d]);
-        var trial = point - stride * miss;
-        var next = image.Substitute(x, trial) - goal;
-        var (change, isFirst) = (miss - next, 1 - Expr.Greater(stride, 0));
-        var better = Expr.Stack(
-            trial,
-            next,
-            Expr.IfPositive(isFirst, 1, stride * Expr.Dot(miss, change) / Expr.Dot(change, change))
-        );
-        var gain = isFirst + Expr.Greater(Expr.Dot(miss, miss), Expr.Dot(next, next));
-        var after = Expr.IfPositive(gain, better, Expr.Stack(point, miss, stride / 2));
-        var excess = Expr.Norm(after.View(d, d)) - Tolerance * (network.Units[1] + 1e-3 * Expr.Norm(goal));
-        search = Compiled([state, goal], [after, after.View(0, d), excess], Precision.Bits64);
+        var image = x + share * (network.Map - x);
+        var jacobian = (1 - share) * Expr.Identity(d) + share * network.Jacobian;
+        move = Compiled([x], [image], precision);
+        logVolume = Compiled([x], [Expr.LogAbsDeterminant(jacobian)], precision);
+
+        var next = BarzilaiBorweinStep(state, point => image.Substitute(x, point) - goal);
+        var scale = network.Units[1];
+        var excess = Expr.Norm(next.View(d, d)) - Tolerance * (scale + 1e-3 * Expr.Norm(goal));
+        inverseStep = Compiled([state, goal], [next, next.View(0, d), excess], Precision.Bits64);
     }
 
     /// <summary>Moves points in place, and updates their log densities if there are any.</summary>
@@ -84,17 +64,18 @@ internal sealed class MapChain
     public double[] Invert(Link link, double[] goals)
     {
         int count = goals.Length / d;
-        double[] states = new double[count * (2 * d + 1)],
-            points = new double[goals.Length],
-            excess = new double[count];
+        var states = new double[count * (2 * d + 1)];
+        var points = new double[goals.Length];
+        var excess = new double[count];
         for (int i = 0; i < count; i++)
         {
             Array.Copy(goals, i * d, states, i * (2 * d + 1), d);
         }
 
+        var group = Groups.One(count, link.Share);
         for (int iteration = 0; iteration < MostIterations; iteration++)
         {
-            search.Value.Run(link.Values, Groups.One(count, link.Share), [states, goals], [states, points, excess]);
+            inverseStep.Value.Run(link.Values, group, [states, goals], [states, points, excess]);
             if (Array.TrueForAll(excess, value => value <= 0))
             {
                 return points;
@@ -110,10 +91,34 @@ internal sealed class MapChain
     /// <summary>The image of a law under the links.</summary>
     public ILaw Image(Distribution start, Link[] links) => new Law(this, start, links);
 
+    /// <summary>
+    /// The inverse minimises a convex function whose gradient is the residual T(x) − goal. Each point takes
+    /// Barzilai-Borwein steps, halved until the residual shrinks. A state is the point, its residual and the step
+    /// length; a length of 0 marks the first step, which only evaluates the residual.
+    /// </summary>
+    private Expr BarzilaiBorweinStep(Expr state, Func<Expr, Expr> residualAt)
+    {
+        var point = state.View(0, d);
+        var residual = state.View(d, d);
+        var length = state[2 * d];
+        var isFirst = 1 - Expr.Greater(length, 0);
+
+        var trial = point - length * residual;
+        var trialResidual = residualAt(trial);
+        var change = residual - trialResidual;
+        var nextLength = Expr.IfPositive(isFirst, 1, length * Expr.Dot(residual, change) / Expr.Dot(change, change));
+
+        var isSmaller = Expr.Greater(Expr.Dot(residual, residual), Expr.Dot(trialResidual, trialResidual));
+        var accepted = Expr.Stack(trial, trialResidual, nextLength);
+        var rejected = Expr.Stack(point, residual, length / 2);
+        return Expr.IfPositive(isFirst + isSmaller, accepted, rejected);
+    }
+
+    /// <summary>log |det ∇T| at each point.</summary>
     private double[] LogVolumes(Link link, double[] points)
     {
         var values = new double[points.Length / d];
-        volume.Value.Run(link.Values, Groups.One(values.Length, link.Share), [points], [values]);
+        logVolume.Value.Run(link.Values, Groups.One(values.Length, link.Share), [points], [values]);
         return values;
     }
 
@@ -131,6 +136,7 @@ internal sealed class MapChain
         public double[] LogDensity(double[][] points) =>
             [.. Points.Flatten(points, Dimension).Chunk(ChunkSize * Dimension).SelectMany(LogDensity)];
 
+        /// <summary>Follows points back through the maps, by log p(T(x)) = log p(x) − log |det ∇T(x)|.</summary>
         private double[] LogDensity(double[] points)
         {
             var total = new double[points.Length / Dimension];

@@ -14,21 +14,31 @@ internal sealed class EulerMaruyama : ParticleMethod
 
     private readonly Boundary[] domain;
     private readonly Lazy<Kernel> kernel;
+
+    // The pairs of uniform numbers that one particle takes in a step. Each gives two normal numbers.
     private readonly int pairs;
 
     public EulerMaruyama(Problem problem, Dynamics dynamics, SolverOptions options, long seed)
-        : base(problem, dynamics, options, seed) =>
-        (domain, pairs, kernel) = ([.. problem.Domain], Math.Max(1, (dynamics.NoiseCount + 1) / 2), new(Compile));
+        : base(problem, dynamics, options, seed)
+    {
+        domain = [.. problem.Domain];
+        pairs = Math.Max(1, (dynamics.NoiseCount + 1) / 2);
+        kernel = new(Compile);
+    }
 
     public override double[][] First() => [Problem.Initial.Restrict(domain).SampleFlat(0, Count, KeyFor("start"))];
 
     protected override double? Move(double[][] live, int step, double time, double span, RandomKey key)
     {
-        var (cloud, size, noise) = (live[0], 2 * pairs * Count, key.Split("noise"));
+        double[] cloud = live[0];
+        int size = 2 * pairs * Count;
+        var noise = key.Split("noise");
         var uniforms = ArrayPool<double>.Shared.Rent(size);
         Workers.For((size + Block - 1) / Block, block =>
-            Fill(uniforms.AsSpan(block * Block, Math.Min(Block, size - block * Block)), noise.Split(block))
-        );
+        {
+            int first = block * Block;
+            Fill(uniforms.AsSpan(first, Math.Min(Block, size - first)), noise.Split(block));
+        });
         var (groups, inputs) = NonlocalTerms.Estimate(Groups.One(Count, time), cloud, key.Split("forces"));
         kernel.Value.Run([span], groups, [.. inputs, uniforms], [cloud]);
         ArrayPool<double>.Shared.Return(uniforms);
@@ -51,7 +61,12 @@ internal sealed class EulerMaruyama : ParticleMethod
     {
         for (int i = 0; i < domain.Length; i++)
         {
-            for (int k = domain[i] == Boundary.Free ? cloud.Length : i; k < cloud.Length; k += domain.Length)
+            if (domain[i] == Boundary.Free)
+            {
+                continue;
+            }
+
+            for (int k = i; k < cloud.Length; k += domain.Length)
             {
                 cloud[k] = domain[i].Fold(cloud[k]);
             }
@@ -61,26 +76,23 @@ internal sealed class EulerMaruyama : ParticleMethod
     private Kernel Compile()
     {
         // Box and Muller's transform runs in the vector lanes with the rest of the step.
-        var (span, uniforms) = (Expr.Fresh(1), Expr.Fresh(2 * pairs));
-        var (radius, angle) = (
-            Expr.Sqrt(-2 * Expr.Log(uniforms.View(0, pairs))),
-            2 * Math.PI * uniforms.View(pairs, pairs)
-        );
-        var kick = Dynamics.Kick(Expr.Stack(radius * Expr.Cos(angle), radius * Expr.Sin(angle)));
-        var next =
-            Variables.Position(domain.Length)
-            + span * (NonlocalTerms.Localise(Dynamics.ItoDrift) + NonlocalTerms.Extra)
-            + Expr.Sqrt(span) * NonlocalTerms.Localise(kick);
-        return new(
-            new()
-            {
-                Shared = [span],
-                PerGroup = NonlocalTerms.PerGroup,
-                PerPoint = [.. NonlocalTerms.PerPoint, uniforms],
-                Outputs = [Reflected(next)],
-            },
-            Precision.Bits64
-        );
+        var span = Expr.Fresh(1);
+        var uniforms = Expr.Fresh(2 * pairs);
+        var radius = Expr.Sqrt(-2 * Expr.Log(uniforms.View(0, pairs)));
+        var angle = 2 * Math.PI * uniforms.View(pairs, pairs);
+        var normals = Expr.Stack(radius * Expr.Cos(angle), radius * Expr.Sin(angle));
+
+        var drift = NonlocalTerms.Localise(Dynamics.ItoDrift) + NonlocalTerms.Extra;
+        var noise = NonlocalTerms.Localise(Dynamics.Kick(normals));
+        var next = Variables.Position(domain.Length) + span * drift + Expr.Sqrt(span) * noise;
+        var signature = new Signature
+        {
+            Shared = [span],
+            PerGroup = NonlocalTerms.PerGroup,
+            PerPoint = [.. NonlocalTerms.PerPoint, uniforms],
+            Outputs = [Reflected(next)],
+        };
+        return new(signature, Precision.Bits64);
     }
 
     /// <summary>
@@ -93,11 +105,11 @@ internal sealed class EulerMaruyama : ParticleMethod
             return next;
         }
 
-        Expr Back(Boundary range, int i) =>
+        Expr Bounce(Boundary range, int i) =>
             range.HasWall ? 2 * (Expr.Clamp(next[i], range.Min, range.Max) - next[i]) : 0;
         var diffusion = NonlocalTerms.Localise(full);
         var diagonal = CompactMatrix.Diagonal(diffusion);
-        return next
-            + Expr.MatMul(diffusion, Expr.IfPositive(diagonal, Expr.Stack([.. domain.Select(Back)]) / diagonal, 0));
+        var bounces = Expr.Stack([.. domain.Select(Bounce)]);
+        return next + Expr.MatMul(diffusion, Expr.IfPositive(diagonal, bounces / diagonal, 0));
     }
 }

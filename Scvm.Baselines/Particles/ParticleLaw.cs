@@ -8,25 +8,29 @@ internal sealed class ParticleLaw(int dimension, Lazy<double[]> cloud) : ILaw
     // The cost of a density grows with the number of kernels.
     private const int MostKernels = 16_384;
 
-    private readonly Lazy<(KernelDensity Density, HashSet<double> Centres)[]> halves = new(() =>
-        Halves(cloud.Value, dimension)
-    );
+    private readonly Lazy<HalfCloud[]> halves = new(() => Halves(cloud.Value, dimension));
 
     public int Dimension => dimension;
 
     /// <summary>
-    /// Particles in a random order, none again before all have come. A key picks the same ones at every time.
+    /// Particles in a random order, with none repeated before all have been used. A key picks the same ones at every
+    /// time.
     /// </summary>
     public double[][] Sample(int count, RandomKey key)
     {
-        var points =
-            count >= 0 ? new double[count][] : throw new InputException("The number of draws cannot be negative.");
+        if (count < 0)
+        {
+            throw new InputException("The number of draws cannot be negative.");
+        }
+
+        var points = new double[count][];
         int[] order = [.. Enumerable.Range(0, cloud.Value.Length / dimension)];
         var stream = key.Open();
         for (int i = 0; i < count; i++)
         {
-            int place = i % order.Length,
-                other = place + stream.NextIndex(order.Length - place);
+            // This is one step of the Fisher-Yates shuffle.
+            int place = i % order.Length;
+            int other = place + stream.NextIndex(order.Length - place);
             (order[place], order[other]) = (order[other], order[place]);
             points[i] = cloud.Value.AsSpan(order[place] * dimension, dimension).ToArray();
         }
@@ -40,27 +44,44 @@ internal sealed class ParticleLaw(int dimension, Lazy<double[]> cloud) : ILaw
     /// </summary>
     public double[] LogDensity(double[][] points)
     {
-        var (first, second) = (halves.Value[0], halves.Value[1]);
-        return
-        [
-            .. points
-                .Zip(first.Density.LogDensity(points), second.Density.LogDensity(points))
-                .Select(at =>
-                    first.Centres.Contains(at.First[0]) ? at.Third
-                    : second.Centres.Contains(at.First[0]) ? at.Second
-                    : Math.Max(at.Second, at.Third)
-                        + Math.Log((1 + Math.Exp(at.Second == at.Third ? 0 : -Math.Abs(at.Second - at.Third))) / 2)
-                ),
-        ];
+        var first = halves.Value[0];
+        var second = halves.Value[1];
+        double[] byFirst = first.Density.LogDensity(points);
+        double[] bySecond = second.Density.LogDensity(points);
+        double Combined(double[] point, int i)
+        {
+            if (first.Holds(point))
+            {
+                return bySecond[i];
+            }
+
+            return second.Holds(point) ? byFirst[i] : LogMeanExp(byFirst[i], bySecond[i]);
+        }
+
+        return [.. points.Select(Combined)];
     }
 
-    private static (KernelDensity, HashSet<double>)[] Halves(double[] cloud, int dimension)
+    /// <summary>log((eᵃ + eᵇ)/2), also where both are minus infinity.</summary>
+    private static double LogMeanExp(double a, double b)
+    {
+        double gap = a == b ? 0 : -Math.Abs(a - b);
+        return Math.Max(a, b) + Math.Log((1 + Math.Exp(gap)) / 2);
+    }
+
+    private static HalfCloud[] Halves(double[] cloud, int dimension)
     {
         int half = Math.Min(cloud.Length / dimension, MostKernels) / 2;
         var rows = Points.Rows(cloud.AsSpan(0, 2 * half * dimension), dimension);
-        return
-        [
-            .. rows.Chunk(half).Select(part => (new KernelDensity(part), part.Select(point => point[0]).ToHashSet())),
-        ];
+        return [.. rows.Chunk(half).Select(part => new HalfCloud(part))];
+    }
+
+    private sealed class HalfCloud(double[][] particles)
+    {
+        private readonly HashSet<double> firstCoordinates = [.. particles.Select(particle => particle[0])];
+
+        public KernelDensity Density { get; } = new(particles);
+
+        /// <summary>Whether a point is one of these particles. They are random, so one coordinate tells.</summary>
+        public bool Holds(double[] point) => firstCoordinates.Contains(point[0]);
     }
 }

@@ -1,22 +1,24 @@
 namespace Scvm.Baselines;
 
 /// <summary>
-/// A method that moves one cloud through equal time steps. The cloud is its first live array. Only a few moments are
-/// kept, and a query repeats the steps from the last of them before its time.
+/// A method that moves one cloud through equal time steps. The cloud is its first live array. Only a few checkpoints
+/// are kept, and a query repeats the steps from the last of them before its time.
 /// </summary>
 internal abstract class ParticleMethod : Scheme
 {
-    private const int Partners = 256,
-        SmallCloud = 50_000;
+    // The number of particles over which an interaction is averaged.
+    private const int Partners = 256;
+
+    // A cloud of more coordinates than this keeps 20 checkpoints instead of 40.
+    private const int SmallCloud = 50_000;
+
     private readonly Lazy<int[]> sizes;
 
     protected ParticleMethod(Problem problem, Dynamics dynamics, SolverOptions options, long seed)
         : base(problem, options, seed)
     {
-        (Dynamics, NonlocalTerms) = (
-            dynamics,
-            new(dynamics, Observer.Plain(problem.Dimension), Precision.Bits64, Partners)
-        );
+        Dynamics = dynamics;
+        NonlocalTerms = new(dynamics, Observer.Plain(problem.Dimension), Precision.Bits64, Partners);
         sizes = new(() => [.. First().Select(array => array.Length)]);
     }
 
@@ -39,36 +41,51 @@ internal abstract class ParticleMethod : Scheme
 
     private double StepSize => Problem.Time / Steps;
 
-    private int Stride => (int)Math.Ceiling(Steps / (Count * Problem.Dimension <= SmallCloud ? 40.0 : 20.0));
+    private int CheckpointInterval =>
+        (int)Math.Ceiling(Steps / (Count * Problem.Dimension <= SmallCloud ? 40.0 : 20.0));
 
     public override double[] Times(int step, RandomKey key) => [step * StepSize];
 
     public override (double? Loss, double[]? Kept) Take(Standing standing, RandomKey key)
     {
-        double[]? kept = standing.Step % Stride == 0 ? Joined(standing.Live) : null;
-        return (Checked(standing.Live, standing.Step, 1, key), kept);
+        double[]? kept = standing.Step % CheckpointInterval == 0 ? Joined(standing.Live) : null;
+        return (Advance(standing.Live, standing.Step, 1, key), kept);
     }
 
     public override Solution Solve(TrainingState state, Standing standing)
     {
         // Queries usually come in order of time, so each starts from where the last one ended if it can.
         Standing? latest = null;
-        double[] CloudAt(int whole, double share)
+        Standing StartFor(int step)
         {
-            var from =
-                whole == standing.Step ? standing
-                : latest is { } near && near.Step <= whole && near.Step / Stride == whole / Stride ? near
-                : new(Split(standing.Kept[whole / Stride])) { Step = whole / Stride * Stride };
-            var current = from.Copy();
-            for (; current.Step < whole; current = current with { Step = current.Step + 1 })
+            if (step == standing.Step)
             {
-                Checked(current.Live, current.Step, 1, new BaselineState(this, current).NextKey);
+                return standing;
+            }
+
+            int checkpoint = step / CheckpointInterval;
+            int checkpointStep = checkpoint * CheckpointInterval;
+            if (latest is { } recent && recent.Step >= checkpointStep && recent.Step <= step)
+            {
+                return recent;
+            }
+
+            return new(Split(standing.Kept[checkpoint])) { Step = checkpointStep };
+        }
+
+        double[] CloudAt(int whole, double fraction)
+        {
+            var current = StartFor(whole).Copy();
+            while (current.Step < whole)
+            {
+                Replay(current, fraction: 1);
+                current = current with { Step = current.Step + 1 };
             }
 
             latest = current.Copy();
-            if (share > 0)
+            if (fraction > 0)
             {
-                Checked(current.Live, whole, share, new BaselineState(this, current).NextKey);
+                Replay(current, fraction);
             }
 
             return current.Live[0];
@@ -76,10 +93,13 @@ internal abstract class ParticleMethod : Scheme
 
         ILaw At(double time)
         {
-            var (whole, share) = Locate(time, standing.Step);
-            return time == 0
-                ? Problem.Initial.Restrict(Problem.Domain)
-                : new ParticleLaw(Problem.Dimension, new(() => CloudAt(whole, share)));
+            var (whole, fraction) = Locate(time, standing.Step);
+            if (time == 0)
+            {
+                return Problem.Initial.Restrict(Problem.Domain);
+            }
+
+            return new ParticleLaw(Problem.Dimension, new(() => CloudAt(whole, fraction)));
         }
 
         return new(state, At, null, () => null);
@@ -96,30 +116,42 @@ internal abstract class ParticleMethod : Scheme
 
     private double[][] Split(double[] joined)
     {
-        int end = 0;
-        return [.. sizes.Value.Select(size => joined[end..(end += size)])];
+        var arrays = new List<double[]>();
+        int first = 0;
+        foreach (int size in sizes.Value)
+        {
+            arrays.Add(joined[first..(first + size)]);
+            first += size;
+        }
+
+        return [.. arrays];
     }
 
-    private double? Checked(double[][] live, int step, double share, RandomKey key)
+    /// <summary>Repeats a fraction of the next step in place, with the key that the run gave it.</summary>
+    private void Replay(Standing current, double fraction) =>
+        Advance(current.Live, current.Step, fraction, new BaselineState(this, current).NextKey);
+
+    /// <summary>Takes a fraction of a step in place, and checks that the cloud is still finite.</summary>
+    private double? Advance(double[][] live, int step, double fraction, RandomKey key)
     {
         var cloud = live[0];
         if (Dynamics.Interaction is not null && Count > Partners)
         {
             // The first particles are everyone's partners. Taking turns averages out the error of so few.
-            double[] turned =
-            [
-                .. cloud.AsSpan(Partners * Problem.Dimension),
-                .. cloud.AsSpan(0, Partners * Problem.Dimension),
-            ];
-            turned.CopyTo(cloud, 0);
+            int shift = Partners * Problem.Dimension;
+            double[] rotated = [.. cloud.AsSpan(shift), .. cloud.AsSpan(0, shift)];
+            rotated.CopyTo(cloud, 0);
         }
 
-        double? loss = Move(live, step, step * StepSize, share * StepSize, key);
-        return Spans.AreFinite(cloud)
-            ? loss
-            : throw new NumericalException(
+        double? loss = Move(live, step, step * StepSize, fraction * StepSize, key);
+        if (!Spans.AreFinite(cloud))
+        {
+            throw new NumericalException(
                 FormattableString.Invariant($"A particle left the finite numbers at t = {step * StepSize:G3}. ")
                     + "Lower solver.step, or check that the equation is finite where the mass goes."
             );
+        }
+
+        return loss;
     }
 }
