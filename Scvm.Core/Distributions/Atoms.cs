@@ -15,12 +15,17 @@ internal sealed class Atoms(WeightedPoints atoms, params string[] notes) : Distr
     internal override DistributionData ToData() =>
         new(atoms.Count == 1 ? "point" : "points", Dimension, atoms.Arrays) { Notes = notes, Origin = Origin };
 
-    internal override Expr LogDensityAt(Expr x) =>
+    internal override Expr LogDensityAt(Expr x)
+    {
+        if (atoms.Count == 1)
+        {
+            throw new InputException("A point has no density or score. Use a narrow Gaussian instead.");
+        }
+
         throw new InputException(
-            atoms.Count == 1
-                ? "A point has no density or score. Use a narrow Gaussian instead."
-                : "Points with bandwidth 0 have no density or score. Give a bandwidth above 0, or leave it out."
+            "Points with bandwidth 0 have no density or score. Give a bandwidth above 0, or leave it out."
         );
+    }
 
     internal override void Place(ReadOnlySpan<double> uniforms, Span<double> point)
     {
@@ -32,14 +37,14 @@ internal sealed class Atoms(WeightedPoints atoms, params string[] notes) : Distr
     {
         double[] weights = [.. atoms.Weights.Select((weight, k) => Confinement.Admits(domain, atoms[k]) ? weight : 0)];
         double[] wrapped = [.. atoms.Flat.Select((x, i) => Confinement.Wrap(domain[i % Dimension], x))];
-        bool isWhole = weights.SequenceEqual(atoms.Weights);
-        if (isWhole && wrapped.SequenceEqual(atoms.Flat))
+        bool keepsAll = weights.SequenceEqual(atoms.Weights);
+        if (keepsAll && wrapped.SequenceEqual(atoms.Flat))
         {
             return this;
         }
 
-        string[] cut = Confinement.Report(weights.Sum());
-        return new Atoms(new(wrapped, Dimension, weights), [.. notes, .. cut]) { Origin = Origin };
+        string[] wallNotes = Confinement.Report(weights.Sum());
+        return new Atoms(new(wrapped, Dimension, weights), [.. notes, .. wallNotes]) { Origin = Origin };
     }
 
     private protected override (double[] Mean, double[][] Covariance) ComputeMoments() => atoms.Moments();

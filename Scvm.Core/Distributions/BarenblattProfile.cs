@@ -16,15 +16,7 @@ internal sealed class BarenblattProfile : Distribution
     {
         M = Require.Above(1, m, "Barenblatt exponent m");
         Radius = Require.Above(0, radius, "Barenblatt radius");
-        radialMap = new(() =>
-        {
-            double[] lengths = Generate.LinearSpaced(
-                Knots,
-                Math.Max(0, Math.Sqrt(dimension) - 8),
-                Math.Sqrt(dimension) + 8
-            );
-            return CubicSpline.InterpolateNaturalSorted(lengths, Array.ConvertAll(lengths, MatchingRadius));
-        });
+        radialMap = new(TabulateRadialMap);
     }
 
     public double M { get; }
@@ -37,17 +29,17 @@ internal sealed class BarenblattProfile : Distribution
 
     internal override Expr LogDensityAt(Expr x)
     {
+        // With k = 1/(m − 1), the density at the centre is Γ(k + 1 + d/2) / (Γ(k + 1)·(√π·radius)ᵈ).
         double logPeak =
             SpecialFunctions.GammaLn(Power + 1 + Dimension / 2.0)
             - SpecialFunctions.GammaLn(Power + 1)
             - Dimension * Math.Log(Math.Sqrt(Math.PI) * Radius);
         var z = x * (1 / Radius);
         var height = 1 - Expr.Dot(z, z);
-        return Expr.IfPositive(
-            height,
-            logPeak + Power * Expr.Log(Expr.IfPositive(height, height, 1)),
-            double.NegativeInfinity
-        );
+
+        // The inner selection keeps the gradient finite outside the support.
+        var logHeight = Expr.Log(Expr.IfPositive(height, height, 1));
+        return Expr.IfPositive(height, logPeak + Power * logHeight, double.NegativeInfinity);
     }
 
     /// <summary>Stretches a standard normal point along its ray.</summary>
@@ -68,14 +60,22 @@ internal sealed class BarenblattProfile : Distribution
         }
     }
 
-    private protected override (double[] Mean, double[][] Covariance) ComputeMoments() =>
-        (
-            new double[Dimension],
-            Scvm.Points.Rows(
-                (Expr.Identity(Dimension) * (Radius * Radius / (Dimension + 2 * Power + 2))).Values,
-                Dimension
-            )
-        );
+    private protected override (double[] Mean, double[][] Covariance) ComputeMoments()
+    {
+        double variance = Radius * Radius / (Dimension + 2 * Power + 2);
+        var covariance = Expr.Identity(Dimension) * variance;
+        return (new double[Dimension], Scvm.Points.Rows(covariance.Values, Dimension));
+    }
+
+    /// <summary>
+    /// A spline of <see cref="MatchingRadius"/> over the lengths that a standard normal point can have.
+    /// </summary>
+    private CubicSpline TabulateRadialMap()
+    {
+        double typical = Math.Sqrt(Dimension);
+        double[] lengths = Generate.LinearSpaced(Knots, Math.Max(0, typical - 8), typical + 8);
+        return CubicSpline.InterpolateNaturalSorted(lengths, Array.ConvertAll(lengths, MatchingRadius));
+    }
 
     /// <summary>
     /// The relative radius that holds as much mass as a standard normal has within this length. Its square is Beta(d/2,
@@ -90,6 +90,8 @@ internal sealed class BarenblattProfile : Distribution
         double high = 1;
         double inside = SpecialFunctions.GammaLowerRegularized(a, half);
         double outside = SpecialFunctions.GammaUpperRegularized(a, half);
+
+        // The bisection compares the smaller of the two tails, which has the more digits.
         for (int step = 0; step < 42; step++)
         {
             double r = (low + high) / 2;
@@ -97,7 +99,14 @@ internal sealed class BarenblattProfile : Distribution
                 inside < 0.5
                     ? SpecialFunctions.BetaRegularized(a, b, r * r) < inside
                     : SpecialFunctions.BetaRegularized(b, a, 1 - r * r) > outside;
-            (low, high) = isShort ? (r, high) : (low, r);
+            if (isShort)
+            {
+                low = r;
+            }
+            else
+            {
+                high = r;
+            }
         }
 
         return low;

@@ -10,9 +10,11 @@ internal sealed class ConfinedMixture : Distribution
 {
     private readonly GaussianMixture free;
     private readonly Boundary[] domain;
-    private readonly WeightedPoints survivors;
-    private readonly double kept;
-    private readonly string[] cut;
+
+    // The centres, weighted by the mass that each component has between the walls.
+    private readonly WeightedPoints components;
+    private readonly double keptMass;
+    private readonly string[] wallNotes;
 
     // Each coordinate of each component has a probability of lying below the lower wall, and between the walls.
     private readonly (double Below, double Between)[] probabilities;
@@ -22,46 +24,45 @@ internal sealed class ConfinedMixture : Distribution
     {
         this.free = free;
         this.domain = domain;
-        probabilities =
-        [
-            .. free.Centres.Flat.Select(
-                (mean, i) =>
-                    Probabilities(domain[i % Dimension], mean, free.ShapeOf(i / Dimension).Deviations[i % Dimension])
-            ),
-        ];
-        double[] weights =
-        [
-            .. probabilities
-                .Chunk(Dimension)
-                .Zip(free.Centres.Weights, (row, weight) => row.Aggregate(weight, (all, one) => all * one.Between)),
-        ];
-        kept = weights.Sum();
-        cut = Confinement.Report(kept);
-        survivors = new(free.Centres.Flat, Dimension, weights);
+        probabilities = new (double, double)[free.Centres.Flat.Length];
+        double[] weights = [.. free.Centres.Weights];
+        for (int k = 0; k < weights.Length; k++)
+        {
+            for (int j = 0; j < Dimension; j++)
+            {
+                var probability = Probabilities(domain[j], free.Centres[k][j], free.ShapeOf(k).Deviations[j]);
+                probabilities[k * Dimension + j] = probability;
+                weights[k] *= probability.Between;
+            }
+        }
+
+        keptMass = weights.Sum();
+        wallNotes = Confinement.Report(keptMass);
+        components = new(free.Centres.Flat, Dimension, weights);
     }
 
-    internal override IReadOnlyList<string> Notes => [.. free.Notes, .. cut];
+    internal override IReadOnlyList<string> Notes => [.. free.Notes, .. wallNotes];
 
     internal override DistributionData ToData() => free.ToData().Within(domain);
 
-    internal override Expr LogDensityAt(Expr x) =>
-        Confinement.Mask(
-            domain,
-            x,
-            (domain.Any(boundary => boundary.IsPeriodic) ? WrappedLogDensity(x) : free.LogDensityAt(x)) - Math.Log(kept)
-        );
+    internal override Expr LogDensityAt(Expr x)
+    {
+        var logDensity = domain.Any(boundary => boundary.IsPeriodic) ? WrappedLogDensity(x) : free.LogDensityAt(x);
+        return Confinement.Mask(domain, x, logDensity - Math.Log(keptMass));
+    }
 
+    /// <summary>Picks a component, and inverts each coordinate's distribution function between the walls.</summary>
     [MethodImpl(MethodImplOptions.AggressiveOptimization)]
     internal override void Place(ReadOnlySpan<double> uniforms, Span<double> point)
     {
         double first = uniforms[0];
-        int component = survivors.Pick(ref first);
+        int component = components.Pick(ref first);
         double[] deviations = free.ShapeOf(component).Deviations;
         for (int j = 0; j < point.Length; j++)
         {
             var (below, between) = probabilities[component * Dimension + j];
             double level = Math.Clamp(below + between * (j == 0 ? first : uniforms[j]), 1e-300, 1 - 1e-16);
-            point[j] = domain[j].Fold(survivors[component][j] + deviations[j] * RandomStream.NormalQuantile(level));
+            point[j] = domain[j].Fold(components[component][j] + deviations[j] * RandomStream.NormalQuantile(level));
         }
     }
 
@@ -74,20 +75,19 @@ internal sealed class ConfinedMixture : Distribution
         return boundary.HasWall ? (Below(boundary.Min), Below(boundary.Max) - Below(boundary.Min)) : (0, 1);
     }
 
+    /// <summary>
+    /// log Σₖ wₖ Πⱼ Σₙ N(xⱼ + n·periodⱼ; meanₖⱼ, σₖⱼ²). The vectors here have one entry per component k.
+    /// </summary>
     private Expr WrappedLogDensity(Expr x)
     {
         var terms = Expr.Vector([.. free.Centres.Weights.Select(weight => Math.Log(Math.Max(weight, 1e-300)))]);
         for (int j = 0; j < Dimension; j++)
         {
             double period = domain[j].IsPeriodic ? domain[j].Length : double.PositiveInfinity;
-            double[] deviations =
-            [
-                .. Enumerable
-                    .Range(0, survivors.Count)
-                    .Select(k => Math.Min(free.ShapeOf(k).Deviations[j], Confinement.FlatDeviation * period)),
-            ];
+            double DeviationOf(int k) => Math.Min(free.ShapeOf(k).Deviations[j], Confinement.FlatDeviation * period);
+            double[] deviations = [.. Enumerable.Range(0, components.Count).Select(DeviationOf)];
             Expr deviation = Expr.Vector(deviations);
-            Expr gap = x[j] - Expr.Vector(survivors.Column(j));
+            Expr gap = x[j] - Expr.Vector(components.Column(j));
             Expr copies = 1;
             var z = (domain[j].IsPeriodic ? Confinement.Nearest(gap, period) : gap) * (1 / deviation);
 

@@ -18,6 +18,7 @@ internal static class Confinement
     public static bool Admits(Boundary[] domain, ReadOnlySpan<double> point) =>
         Boundary.FirstOutside(domain, point) is null;
 
+    /// <summary>A periodic coordinate within its range. One that is already there keeps its bits.</summary>
     public static double Wrap(Boundary boundary, double x) =>
         boundary.IsPeriodic && (x < boundary.Min || x >= boundary.Max) ? boundary.Fold(x) : x;
 
@@ -41,36 +42,39 @@ internal static class Confinement
     /// <summary>The nearest point that is behind no wall. On a wall the slope is that from inside.</summary>
     public static Expr Clamp(Boundary[] domain, Expr x)
     {
-        var low = Expr.Vector([
-            .. domain.Select(boundary =>
-                boundary.IsPeriodic ? double.MinValue : Math.Max(boundary.Min, double.MinValue)
-            ),
-        ]);
-        var high = Expr.Vector([
-            .. domain.Select(boundary =>
-                boundary.IsPeriodic ? double.MaxValue : Math.Min(boundary.Max, double.MaxValue)
-            ),
-        ]);
-        return domain.Any(boundary => boundary.HasWall)
-            ? Expr.IfPositive(low - x, low, Expr.IfPositive(x - high, high, x))
-            : x;
+        if (!domain.Any(boundary => boundary.HasWall))
+        {
+            return x;
+        }
+
+        // The largest finite numbers stand for an end without a wall.
+        static double Lowest(Boundary range) =>
+            range.IsPeriodic ? double.MinValue : Math.Max(range.Min, double.MinValue);
+        static double Highest(Boundary range) =>
+            range.IsPeriodic ? double.MaxValue : Math.Min(range.Max, double.MaxValue);
+        var low = Expr.Vector([.. domain.Select(Lowest)]);
+        var high = Expr.Vector([.. domain.Select(Highest)]);
+        return Expr.IfPositive(low - x, low, Expr.IfPositive(x - high, high, x));
     }
 
     /// <summary>A note if the walls cut off noticeable mass, and an error if they leave next to none.</summary>
-    public static string[] Report(double kept) =>
-        !(kept >= LeastMassKept)
-            ? throw new InputException(
+    public static string[] Report(double kept)
+    {
+        if (!(kept >= LeastMassKept))
+        {
+            throw new InputException(
                 "The distribution lies outside the domain: "
-                    + Invariant(
-                        $"only {100 * kept:G2}% of its mass is between the walls. Move it inside, or widen the domain."
-                    )
-            )
-        : kept < 1 - NoticeableMass
-            ?
-            [
-                Invariant(
-                    $"The walls cut off {100 * (1 - kept):G3}% of the mass; the rest was rescaled to make up for it."
-                ),
-            ]
-        : [];
+                    + Invariant($"only {100 * kept:G2}% of its mass is between the walls. ")
+                    + "Move it inside, or widen the domain."
+            );
+        }
+
+        if (kept >= 1 - NoticeableMass)
+        {
+            return [];
+        }
+
+        double lost = 100 * (1 - kept);
+        return [Invariant($"The walls cut off {lost:G3}% of the mass; the rest was rescaled to make up for it.")];
+    }
 }

@@ -12,7 +12,11 @@ public abstract partial class Distribution
         Mixture([Require.Finite(mean, "mean")], covariance);
 
     /// <summary>A Gaussian with a symmetric, positive definite covariance.</summary>
-    /// <example><code>Distribution.Gaussian([0, 3], [[1, 0.5], [0.5, 2]])</code></example>
+    /// <example>
+    /// <code>
+    /// var correlated = Distribution.Gaussian([0, 3], [[1, 0.5], [0.5, 2]]);
+    /// </code>
+    /// </example>
     public static Distribution Gaussian(double[] mean, double[][] covariance) =>
         Mixture([Require.Finite(mean, "mean")], covariance);
 
@@ -23,7 +27,11 @@ public abstract partial class Distribution
     /// <summary>
     /// Gaussians that share one variance. The weights are rescaled to sum to 1, and are equal by default.
     /// </summary>
-    /// <example><code>Distribution.Mixture([[-1], [2]], 0.25, weights: [0.7, 0.3])</code></example>
+    /// <example>
+    /// <code>
+    /// var twoPeaks = Distribution.Mixture([[-1], [2]], 0.25, weights: [0.7, 0.3]);
+    /// </code>
+    /// </example>
     public static Distribution Mixture(double[][] means, double covariance, double[]? weights = null) =>
         MixtureOf(means, weights, d => [GaussianShape.Of(covariance, d)]);
 
@@ -36,19 +44,33 @@ public abstract partial class Distribution
         MixtureOf(means, weights, d => [GaussianShape.Of(covariance, d)]);
 
     /// <summary>Gaussians with a covariance matrix each.</summary>
-    public static Distribution Mixture(double[][] means, double[][][] covariances, double[]? weights = null) =>
-        covariances.Length == means.Length
-            ? MixtureOf(means, weights, d => [.. covariances.Select(covariance => GaussianShape.Of(covariance, d))])
-            : throw new InputException(
+    public static Distribution Mixture(double[][] means, double[][][] covariances, double[]? weights = null)
+    {
+        if (covariances.Length != means.Length)
+        {
+            throw new InputException(
                 $"A mixture of {means.Length} means needs as many covariances, not {covariances.Length}."
             );
+        }
+
+        return MixtureOf(means, weights, d => [.. covariances.Select(covariance => GaussianShape.Of(covariance, d))]);
+    }
 
     /// <summary>All the mass at one point.</summary>
+    /// <example>
+    /// <code>
+    /// var fromOrigin = problem with { Initial = Distribution.Point([0, 0]) };
+    /// </code>
+    /// </example>
     public static Distribution Point(double[] at) =>
         new Atoms(new(Require.Finite(at, "point"), Limits.CheckDimension(at.Length)));
 
     /// <summary>The uniform distribution on the box between two corners.</summary>
-    /// <example><code>Distribution.Uniform(min: [0, 0], max: [1, 2])</code></example>
+    /// <example>
+    /// <code>
+    /// var box = Distribution.Uniform(min: [0, 0], max: [1, 2]);
+    /// </code>
+    /// </example>
     public static Distribution Uniform(double[] min, double[] max) =>
         new UniformBox(min, max, new double[min.Length], Everywhere(min.Length));
 
@@ -56,18 +78,31 @@ public abstract partial class Distribution
     /// The porous medium equation's profile for an exponent m above 1: proportional to (1 − |x|²/radius²)^(1/(m−1))
     /// within the radius.
     /// </summary>
-    /// <example><code>Distribution.Barenblatt(dimension: 2, m: 2, radius: 0.25)</code></example>
+    /// <example>
+    /// <code>
+    /// var profile = Distribution.Barenblatt(dimension: 2, m: 2, radius: 0.25);
+    /// </code>
+    /// </example>
     public static Distribution Barenblatt(int dimension, double m, double radius) =>
         new BarenblattProfile(dimension, m, radius);
 
     /// <summary>
     /// The density proportional to a formula in <see cref="Variables.Position"/>, normalised over the problem's domain.
     /// </summary>
-    /// <example><code>Distribution.Density(Formula.Parse("exp(-x^4)", 1), dimension: 1)</code></example>
+    /// <example>
+    /// <code>
+    /// var quartic = Distribution.Density(Formula.Parse("exp(-x^4)", 1), dimension: 1);
+    /// </code>
+    /// </example>
     public static Distribution Density(Expr formula, int dimension) =>
         new FormulaDensity(formula, isLogarithm: false, Everywhere(dimension));
 
     /// <summary>The density proportional to the exponential of a formula in <see cref="Variables.Position"/>.</summary>
+    /// <example>
+    /// <code>
+    /// var ring = Distribution.FromLogDensity(-Expr.Pow(Expr.Dot(x, x) - 1, 2), dimension: 2);
+    /// </code>
+    /// </example>
     public static Distribution FromLogDensity(Expr formula, int dimension) =>
         new FormulaDensity(formula, isLogarithm: true, Everywhere(dimension));
 
@@ -79,15 +114,9 @@ public abstract partial class Distribution
         {
             "gaussian" or "mixture" => GaussianMixture.Rebuild(data),
             "point" or "points" => new Atoms(WeightedPoints.FromData(data), [.. data.Notes]) { Origin = data.Origin },
-            "uniform" => Uniform(data.Take("min", data.Dimension), data.Take("max"))
-                .Blur(data.Take("blur", data.Dimension)),
+            "uniform" => UniformBox.Rebuild(data),
             "barenblatt" => Barenblatt(data.Dimension, data.Take("m", 1)[0], data.Take("radius", 1)[0]),
-            "density" or "log_density" when data.Formula is { } formula => new FormulaDensity(
-                formula,
-                data.Type == "log_density",
-                data.Domain,
-                data
-            ),
+            "density" or "log_density" when data.Formula is not null => FormulaDensity.Rebuild(data),
             _ => throw new InputException(
                 $"The stored distribution of type '{data.Type}' is damaged, or was written by a newer version."
             ),
@@ -102,9 +131,7 @@ public abstract partial class Distribution
     {
         var (flat, dimension) = Require.Rows(means, "means");
         var shapes = shapesIn(dimension);
-        return new(
-            new(flat, dimension, weights),
-            shapes.All(shape => shape.Entries.SequenceEqual(shapes[0].Entries)) ? [shapes[0]] : shapes
-        );
+        bool areAlike = shapes.All(shape => shape.Entries.SequenceEqual(shapes[0].Entries));
+        return new(new WeightedPoints(flat, dimension, weights), areAlike ? [shapes[0]] : shapes);
     }
 }

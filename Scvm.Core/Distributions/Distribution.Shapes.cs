@@ -10,6 +10,11 @@ public abstract partial class Distribution
     /// density.
     /// </param>
     /// <param name="weights">One per point, rescaled to sum to 1; equal by default.</param>
+    /// <example>
+    /// <code>
+    /// var cloud = Distribution.Points([[0, 0], [1, 0], [0, 2]], bandwidth: 0.1);
+    /// </code>
+    /// </example>
     public static Distribution Points(double[][] points, double? bandwidth = null, double[]? weights = null)
     {
         var (flat, dimension) = Require.Rows(points, "points");
@@ -25,6 +30,12 @@ public abstract partial class Distribution
     /// <param name="variables">
     /// The names of the coordinates. A header that has them chooses the columns and their order.
     /// </param>
+    /// <example>
+    /// <code>
+    /// File.WriteAllLines("cloud.csv", ["v,x", "0,1", "2,3", "1,5"]);
+    /// var cloud = Distribution.Points("cloud.csv", bandwidth: 0.1, variables: ["x", "v"]);
+    /// </code>
+    /// </example>
     public static Distribution Points(string path, double? bandwidth = null, IReadOnlyList<string>? variables = null)
     {
         Smoothing.RequireRoom(PointFile.DeclaredSize(path, variables?.Count)?.Rows ?? 0, bandwidth);
@@ -52,24 +63,24 @@ public abstract partial class Distribution
     /// <param name="bandwidth">
     /// The standard deviation of the Gaussian on each inked pixel; by default 0.02, or half a pixel if that is more.
     /// </param>
+    /// <example>
+    /// <code>
+    /// var bar = Distribution.Image([[0, 0, 0, 0], [0, 1, 1, 0], [0, 0, 0, 0]]);
+    /// </code>
+    /// </example>
     public static Distribution Image(double[][] brightness, double? bandwidth = null)
     {
-        double[] pixels =
-            brightness is [{ Length: > 0 }, ..] && brightness.All(row => row.Length == brightness[0].Length)
-                ? Require.Finite([.. brightness.SelectMany(row => row)], "image")
-                : throw new InputException("An image needs one or more rows of equal length.");
+        int width = brightness.Length > 0 ? brightness[0].Length : 0;
+        if (width == 0 || brightness.Any(row => row.Length != width))
+        {
+            throw new InputException("An image needs one or more rows of equal length.");
+        }
+
+        double[] pixels = Require.Finite([.. brightness.SelectMany(row => row)], "image");
         double low = pixels.Min();
         double range = Math.Max(pixels.Max() - low, double.Epsilon);
-        return ImageDistribution.Of(
-            new(
-                brightness[0].Length,
-                brightness.Length,
-                [.. pixels.Select(pixel => (float)((pixel - low) / range))],
-                null
-            ),
-            bandwidth,
-            "The image"
-        );
+        float[] levels = [.. pixels.Select(pixel => (float)((pixel - low) / range))];
+        return ImageDistribution.Of(new GreyImage(width, brightness.Length, levels, null), bandwidth, "The image");
     }
 
     /// <summary>
@@ -93,6 +104,12 @@ public abstract partial class Distribution
     /// The standard deviation of the Gaussian on each point; by default 0.6 of their spacing. With 0 there is no
     /// density.
     /// </param>
+    /// <example>
+    /// <code>
+    /// double[][] vertices = [[0, 0, 0], [1, 0, 0], [0, 1, 0], [0, 0, 1]];
+    /// var tetrahedron = Distribution.Mesh(vertices, faces: [[0, 2, 1], [0, 1, 3], [0, 3, 2], [1, 2, 3]]);
+    /// </code>
+    /// </example>
     public static Distribution Mesh(double[][] vertices, int[][] faces, double? bandwidth = null) =>
         Solid.Fill(vertices, faces, bandwidth, "The mesh");
 }

@@ -6,6 +6,13 @@ namespace Scvm;
 /// An immutable probability distribution given as data: a start, a target or a keyframe. Two that are built alike are
 /// equal.
 /// </summary>
+/// <example>
+/// <code>
+/// var law = Distribution.Gaussian(mean: [1, 0], covariance: 0.25);
+/// double[][] draws = law.Sample(100, key);
+/// double[] logDensities = law.LogDensity(draws);
+/// </code>
+/// </example>
 public abstract partial class Distribution : ILaw, IEquatable<Distribution>
 {
     private const int MomentDraws = 1 << 16;
@@ -45,14 +52,18 @@ public abstract partial class Distribution : ILaw, IEquatable<Distribution>
     internal virtual IReadOnlyList<string> Notes => ToData().Notes;
 
     /// <inheritdoc/>
-    public double[][] Sample(int count, RandomKey key) =>
-        count >= 0 && (long)count * Dimension <= Array.MaxLength
-            ? Scvm.Points.Rows(SampleFlat(0, count, key), Dimension)
-            : throw new InputException(
-                FormattableString.Invariant(
-                    $"The number of draws must be from 0 to {Array.MaxLength / Dimension}, not {count}."
-                )
+    public double[][] Sample(int count, RandomKey key)
+    {
+        int most = Array.MaxLength / Dimension;
+        if (count < 0 || count > most)
+        {
+            throw new InputException(
+                FormattableString.Invariant($"The number of draws must be from 0 to {most}, not {count}.")
             );
+        }
+
+        return Scvm.Points.Rows(SampleFlat(0, count, key), Dimension);
+    }
 
     /// <inheritdoc/>
     public double[] LogDensity(double[][] points) => LogDensityFlat(Scvm.Points.Flatten(points, Dimension));
@@ -89,7 +100,8 @@ public abstract partial class Distribution : ILaw, IEquatable<Distribution>
     internal void Transform(ReadOnlyMemory<double> uniforms, Memory<double> points) =>
         Workers.ForRuns(points.Length / Dimension, Dimension, (first, end) =>
         {
-            for (int i = first, width = UniformCount; i < end; i++)
+            int width = UniformCount;
+            for (int i = first; i < end; i++)
             {
                 Place(uniforms.Span.Slice(i * width, width), points.Span.Slice(i * Dimension, Dimension));
             }
@@ -127,16 +139,14 @@ public abstract partial class Distribution : ILaw, IEquatable<Distribution>
             for (int i = from; i < end; i++)
             {
                 var stream = key.Split(first + i).Open();
-                PlaceRandomly(
-                    ref stream,
-                    uniforms.AsSpan(0, UniformCount),
-                    points.Span.Slice(i * Dimension, Dimension)
-                );
+                var point = points.Span.Slice(i * Dimension, Dimension);
+                PlaceRandomly(ref stream, uniforms.AsSpan(0, UniformCount), point);
             }
 
             ArrayPool<double>.Shared.Return(uniforms);
         });
 
+    /// <summary>One independent draw. The scratch space holds its <see cref="UniformCount"/> uniforms.</summary>
     internal void PlaceRandomly(ref RandomStream stream, scoped Span<double> scratch, Span<double> point)
     {
         foreach (ref double uniform in scratch)
@@ -173,6 +183,7 @@ public abstract partial class Distribution : ILaw, IEquatable<Distribution>
         return points => compiled.EvaluateFlat(points);
     }
 
+    /// <summary><see cref="Restrict"/> for a domain that has a wall or a periodic variable.</summary>
     private protected virtual Distribution Confine(Boundary[] domain) => new ConfinedLaw(this, domain);
 
     private protected virtual (double[] Mean, double[][] Covariance) ComputeMoments()

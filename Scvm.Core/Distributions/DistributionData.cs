@@ -37,47 +37,64 @@ internal sealed record DistributionData(
     /// <summary><see cref="Take"/> from the cache.</summary>
     public double[] Cached(string name, int? length = null) => Checked(Cache, name, length);
 
-    public DistributionData Within(Boundary[] domain) =>
-        Boundary.AreFree(domain)
-            ? this
-            : this with
-            {
-                Arrays = new Dictionary<string, double[]>(Arrays) { ["domain"] = [.. domain.SelectMany(Encode)] },
-            };
+    /// <summary>The data of the same distribution, restricted to a domain.</summary>
+    public DistributionData Within(Boundary[] domain)
+    {
+        if (Boundary.AreFree(domain))
+        {
+            return this;
+        }
+
+        var arrays = new Dictionary<string, double[]>(Arrays) { ["domain"] = [.. domain.SelectMany(Encode)] };
+        return this with { Arrays = arrays };
+    }
 
     /// <summary>The notes, the origin and the cache add nothing to the law, so they do not count.</summary>
-    public bool Equals(DistributionData? other) =>
-        other is not null
-        && (Type, Dimension, Formula, Arrays.Count) == (other.Type, other.Dimension, other.Formula, other.Arrays.Count)
-        && Arrays.All(pair =>
-            other.Arrays.TryGetValue(pair.Key, out double[]? values) && pair.Value.AsSpan().SequenceEqual(values)
-        );
+    public bool Equals(DistributionData? other)
+    {
+        if (other is null || (Type, Dimension, Formula) != (other.Type, other.Dimension, other.Formula))
+        {
+            return false;
+        }
 
-    public override int GetHashCode() =>
-        HashCode.Combine(
-            Type,
-            Dimension,
-            Formula,
-            Arrays.Values.Aggregate(0, (hash, values) => hash ^ values.Sum().GetHashCode())
-        );
+        bool IsShared(string name) =>
+            other.Arrays.TryGetValue(name, out double[]? values) && Arrays[name].AsSpan().SequenceEqual(values);
+        return Arrays.Count == other.Arrays.Count && Arrays.Keys.All(IsShared);
+    }
 
-    // Three numbers a variable: 1 if periodic, min and max. The largest finite numbers stand for an open end, since
-    // JSON has no infinity.
+    public override int GetHashCode()
+    {
+        // An exclusive or does not depend on the order of the arrays.
+        int ofArrays = Arrays.Values.Aggregate(0, (hash, values) => hash ^ values.Sum().GetHashCode());
+        return HashCode.Combine(Type, Dimension, Formula, ofArrays);
+    }
+
+    // A variable takes three numbers: 1 if it is periodic, its min and its max. The largest finite numbers stand for an
+    // open end, since JSON has no infinity.
     private static double[] Encode(Boundary boundary) =>
         [boundary.IsPeriodic ? 1 : 0, Math.Max(boundary.Min, double.MinValue), Math.Min(boundary.Max, double.MaxValue)];
 
-    private static Boundary Decode(double[] code) =>
-        code[0] == 1
-            ? Boundary.Periodic(code[1], code[2])
-            : Boundary.Reflecting(
-                code[1] == double.MinValue ? double.NegativeInfinity : code[1],
-                code[2] == double.MaxValue ? double.PositiveInfinity : code[2]
-            );
+    private static Boundary Decode(double[] code)
+    {
+        if (code[0] == 1)
+        {
+            return Boundary.Periodic(code[1], code[2]);
+        }
 
-    private double[] Checked(IReadOnlyDictionary<string, double[]> arrays, string name, int? length) =>
-        arrays.TryGetValue(name, out double[]? values) && values.Length == (length ?? values.Length)
-            ? values
-            : throw new InputException(
-                $"The stored '{Type}' distribution is damaged: its '{name}' is missing or has the wrong length."
-            );
+        double min = code[1] == double.MinValue ? double.NegativeInfinity : code[1];
+        double max = code[2] == double.MaxValue ? double.PositiveInfinity : code[2];
+        return Boundary.Reflecting(min, max);
+    }
+
+    private double[] Checked(IReadOnlyDictionary<string, double[]> arrays, string name, int? length)
+    {
+        if (arrays.TryGetValue(name, out double[]? values) && (length is null || values.Length == length))
+        {
+            return values;
+        }
+
+        throw new InputException(
+            $"The stored '{Type}' distribution is damaged: its '{name}' is missing or has the wrong length."
+        );
+    }
 }

@@ -17,13 +17,15 @@ internal sealed class GaussianShape
         if (entries.Length == dimension)
         {
             int bad = Array.FindIndex(entries, variance => !(variance > 0 && double.IsFinite(variance)));
-            Deviations =
-                bad < 0
-                    ? Array.ConvertAll(entries, Math.Sqrt)
-                    : throw new InputException(
-                        Invariant($"A covariance must be positive definite, but variance {bad + 1} is {entries[bad]}. ")
-                            + "For a start with no spread, use a point."
-                    );
+            if (bad >= 0)
+            {
+                throw new InputException(
+                    Invariant($"A covariance must be positive definite, but variance {bad + 1} is {entries[bad]}. ")
+                        + "For a start with no spread, use a point."
+                );
+            }
+
+            Deviations = Array.ConvertAll(entries, Math.Sqrt);
             return;
         }
 
@@ -53,6 +55,7 @@ internal sealed class GaussianShape
             );
     }
 
+    /// <summary>The diagonal of the covariance, or all its entries row by row.</summary>
     public double[] Entries { get; }
 
     /// <summary>The diagonal of L: the standard deviations, if the covariance is diagonal.</summary>
@@ -94,18 +97,20 @@ internal sealed class GaussianShape
         {
             for (int j = 0; j < i; j++)
             {
-                if (Math.Abs(rows[i][j] - rows[j][i]) > 1e-6 * Math.Sqrt(Math.Abs(rows[i][i] * rows[j][j])))
+                double below = rows[i][j];
+                double above = rows[j][i];
+                if (Math.Abs(below - above) > 1e-6 * Math.Sqrt(Math.Abs(rows[i][i] * rows[j][j])))
                 {
                     throw new InputException(
-                        Invariant($"A covariance must be symmetric, but row {i + 1}, ")
-                            + Invariant(
-                                $"column {j + 1} is {rows[i][j]} and row {j + 1}, column {i + 1} is {rows[j][i]}."
-                            )
+                        Invariant($"A covariance must be symmetric, but row {i + 1}, column {j + 1} is {below} ")
+                            + Invariant($"and row {j + 1}, column {i + 1} is {above}.")
                     );
                 }
 
-                entries[i * dimension + j] = entries[j * dimension + i] = (rows[i][j] + rows[j][i]) / 2;
-                isDiagonal &= rows[i][j] == 0;
+                double average = (below + above) / 2;
+                entries[i * dimension + j] = average;
+                entries[j * dimension + i] = average;
+                isDiagonal &= below == 0;
             }
         }
 
@@ -124,7 +129,9 @@ internal sealed class GaussianShape
             ? [.. offset.Select((value, i) => value * (1 / Deviations[i]))]
             : [.. inverseFactor.Select(row => row.Select((entry, j) => entry * offset[j]).Sum())];
 
-    /// <summary>Replaces z by mean + Lz.</summary>
+    /// <summary>
+    /// Replaces z by mean + Lz. The last row goes first, since a row needs only the entries before it.
+    /// </summary>
     [MethodImpl(MethodImplOptions.AggressiveOptimization)]
     public void Colour(Span<double> z, ReadOnlySpan<double> mean)
     {

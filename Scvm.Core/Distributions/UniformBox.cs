@@ -14,7 +14,7 @@ internal sealed class UniformBox : Distribution
     private readonly double[] variances;
     private readonly Boundary[] domain;
     private readonly Side[] sides;
-    private readonly string[] cut;
+    private readonly string[] wallNotes;
 
     public UniformBox(double[] min, double[] max, double[] variances, Boundary[] domain)
         : base(Limits.CheckDimension(min.Length))
@@ -24,15 +24,19 @@ internal sealed class UniformBox : Distribution
         this.domain = domain;
         this.variances = Require.Finite(variances, "variances of the blur", Dimension);
         sides = [.. Enumerable.Range(0, Dimension).Select(SideOf)];
-        cut = Confinement.Report(
-            sides.Select((side, j) => Math.Max(side.Width, 0) / (max[j] - min[j])).Aggregate((all, one) => all * one)
-        );
+        var keptFractions = sides.Select((side, j) => Math.Max(side.Width, 0) / (max[j] - min[j]));
+        wallNotes = Confinement.Report(keptFractions.Aggregate((product, fraction) => product * fraction));
+
+        // A blurred point takes a second uniform for each coordinate's Gaussian step.
         UniformCount = sides.Any(side => side.Deviation > 0) ? 2 * Dimension : Dimension;
     }
 
     internal override int UniformCount { get; }
 
-    internal override IReadOnlyList<string> Notes => cut;
+    internal override IReadOnlyList<string> Notes => wallNotes;
+
+    public static Distribution Rebuild(DistributionData data) =>
+        Uniform(data.Take("min", data.Dimension), data.Take("max")).Blur(data.Take("blur", data.Dimension));
 
     internal override DistributionData ToData() =>
         new DistributionData("uniform", Dimension, ("min", min), ("max", max), ("blur", variances)).Within(domain);
@@ -40,6 +44,7 @@ internal sealed class UniformBox : Distribution
     internal override Distribution Blur(double[] variances) =>
         new UniformBox(min, max, [.. this.variances.Zip(variances, (a, b) => a + b)], domain);
 
+    /// <summary>The density is a product over the axes. A blurred axis sums over its interval's images.</summary>
     internal override Expr LogDensityAt(Expr x)
     {
         Expr logDensity = -sides.Sum(side => Math.Log(side.Width));
@@ -53,31 +58,16 @@ internal sealed class UniformBox : Distribution
             }
             else if (domain[j].IsPeriodic)
             {
-                logDensity += Expr.Log(
-                    Expr.Floor((gap + side.Width / 2) / side.Period)
-                        + Expr.Floor((side.Width / 2 - gap) / side.Period)
-                        + 1
-                );
+                // An interval that is longer than the period covers a point several times.
+                var turnsBelow = Expr.Floor((gap + side.Width / 2) / side.Period);
+                var turnsAbove = Expr.Floor((side.Width / 2 - gap) / side.Period);
+                logDensity += Expr.Log(turnsBelow + turnsAbove + 1);
             }
         }
 
         if (copies.Count > 0)
         {
-            var terms = LogIntervalMass(
-                Expr.Stack([.. copies.Select(copy => copy.Gap)])
-                    * Expr.Vector([.. copies.Select(copy => Math.Sqrt(0.5) / sides[copy.Axis].Deviation)]),
-                Expr.Vector([
-                    .. copies.Select(copy => Math.Sqrt(0.125) * sides[copy.Axis].Width / sides[copy.Axis].Deviation),
-                ])
-            );
-            logDensity += Expr.Sum(
-                Expr.Stack([
-                    .. copies
-                        .Index()
-                        .GroupBy(copy => copy.Item.Axis)
-                        .Select(axis => Expr.LogSumExp(terms.View(axis.First().Index, axis.Count()))),
-                ])
-            );
+            logDensity += LogBlurredMass(copies);
         }
 
         return Confinement.Mask([.. sides.Select(side => side.Support)], x, logDensity);
@@ -103,10 +93,9 @@ internal sealed class UniformBox : Distribution
             sides[j].Folds
                 ? drawn.Covariance[j][j]
                 : Math.Pow(sides[j].Width, 2) / 12 + Math.Pow(sides[j].Deviation, 2);
-        return (
-            [.. sides.Select((side, j) => side.Folds ? drawn.Mean[j] : side.Centre)],
-            [.. sides.Select((_, i) => sides.Select((_, j) => i == j ? Variance(j) : 0).ToArray())]
-        );
+        double[] mean = [.. sides.Select((side, j) => side.Folds ? drawn.Mean[j] : side.Centre)];
+        double[][] covariance = [.. sides.Select((_, i) => sides.Select((_, j) => i == j ? Variance(j) : 0).ToArray())];
+        return (mean, covariance);
     }
 
     /// <summary>
@@ -115,7 +104,7 @@ internal sealed class UniformBox : Distribution
     /// </summary>
     private static Expr LogIntervalMass(Expr gap, Expr half)
     {
-        // Not Abs, whose zero slope at 0 would lose the curvature at the centre.
+        // Abs has the slope 0 at 0, which would lose the curvature at the centre.
         var distance = Expr.IfPositive(gap, gap, -gap);
         Expr near = LogErfc(distance - half);
         Expr far = LogErfc(distance + half);
@@ -133,11 +122,26 @@ internal sealed class UniformBox : Distribution
             fraction = large + 0.5 * k / fraction;
         }
 
-        return Expr.IfPositive(
-            isFar,
-            -(large * large) - Expr.Log(Math.Sqrt(Math.PI) * fraction),
-            Expr.Log(Expr.Erfc(Expr.IfPositive(isFar, 4, u)))
-        );
+        var far = -(large * large) - Expr.Log(Math.Sqrt(Math.PI) * fraction);
+        var near = Expr.Log(Expr.Erfc(Expr.IfPositive(isFar, 4, u)));
+        return Expr.IfPositive(isFar, far, near);
+    }
+
+    /// <summary>
+    /// Σ over the axes of log Σ over that axis's images of the Gaussian mass that falls in the image.
+    /// </summary>
+    /// <param name="copies">For each image, its axis and the point's offset from its centre, in order of axis.</param>
+    private Expr LogBlurredMass(List<(int Axis, Expr Gap)> copies)
+    {
+        Side[] blurred = [.. copies.Select(copy => sides[copy.Axis])];
+        var gaps = Expr.Stack([.. copies.Select(copy => copy.Gap)]);
+        var scales = Expr.Vector([.. blurred.Select(side => Math.Sqrt(0.5) / side.Deviation)]);
+        var halfWidths = Expr.Vector([.. blurred.Select(side => Math.Sqrt(0.125) * side.Width / side.Deviation)]);
+        var terms = LogIntervalMass(gaps * scales, halfWidths);
+
+        var byAxis = copies.Index().GroupBy(copy => copy.Item.Axis);
+        Expr[] logMasses = [.. byAxis.Select(axis => Expr.LogSumExp(terms.View(axis.First().Index, axis.Count())))];
+        return Expr.Sum(Expr.Stack(logMasses));
     }
 
     private Side SideOf(int j)
@@ -162,14 +166,18 @@ internal sealed class UniformBox : Distribution
         var side = boundary.IsPeriodic
             ? new Side(min[j], max[j], 0, boundary)
             : new(Math.Max(min[j], boundary.Min), Math.Min(max[j], boundary.Max), 0, boundary);
-        return side.IsFlat
-            ? side
-            : side with
-            {
-                Deviation = Math.Min(Math.Sqrt(Math.Max(variances[j], 0)), Confinement.FlatDeviation * side.Period),
-            };
+        if (side.IsFlat)
+        {
+            return side;
+        }
+
+        double deviation = Math.Sqrt(Math.Max(variances[j], 0));
+        return side with { Deviation = Math.Min(deviation, Confinement.FlatDeviation * side.Period) };
     }
 
+    /// <summary>
+    /// The box along one axis: its interval between the walls, and the standard deviation of its blur.
+    /// </summary>
     private sealed record Side(double Low, double High, double Deviation, Boundary Boundary)
     {
         public double Width => High - Low;
@@ -182,6 +190,7 @@ internal sealed class UniformBox : Distribution
         /// <summary>Whether it fills its variable's whole range, so that diffusion changes nothing.</summary>
         public bool IsFlat => Math.Abs(Width / Boundary.Length - 1) < 1e-12;
 
+        /// <summary>Whether some mass is reflected or wrapped, so that the moments have no simple formula.</summary>
         public bool Folds => Boundary != Boundary.Free && (Deviation > 0 || Low < Boundary.Min || High > Boundary.Max);
 
         public Boundary Support => Boundary.IsPeriodic || Deviation > 0 ? Boundary : Boundary.Reflecting(Low, High);
@@ -192,13 +201,17 @@ internal sealed class UniformBox : Distribution
         /// </summary>
         public IEnumerable<double> Images()
         {
-            double[] mirrors = Boundary.HasWall
-                ? [0, 2 * ((double.IsFinite(Boundary.Min) ? Boundary.Min : Boundary.Max) - Centre)]
-                : [0];
+            double wall = double.IsFinite(Boundary.Min) ? Boundary.Min : Boundary.Max;
+            double[] mirrors = Boundary.HasWall ? [0, 2 * (wall - Centre)] : [0];
+            if (!double.IsFinite(Period))
+            {
+                return mirrors;
+            }
+
             int turns = (int)Math.Ceiling((Width / 2 + Confinement.Reach * Deviation) / Period + 0.5);
-            return double.IsFinite(Period)
-                ? Enumerable.Range(-turns, 2 * turns + 1).SelectMany(n => mirrors.Select(mirror => mirror + n * Period))
-                : mirrors;
+            return Enumerable
+                .Range(-turns, 2 * turns + 1)
+                .SelectMany(n => mirrors.Select(mirror => mirror + n * Period));
         }
     }
 }

@@ -18,16 +18,15 @@ internal sealed class WeightedPoints
         Dimension = dimension;
         Count = flat.Length / dimension;
         given = weights is null ? [.. Enumerable.Repeat(1.0, Count)] : Require.Finite(weights, "weights", Count);
-        double total = given.Sum();
-        double sum = 0;
-        if (Array.FindIndex(given, weight => weight < 0) is >= 0 and int bad)
+        int bad = Array.FindIndex(given, weight => weight < 0);
+        if (bad >= 0)
         {
             throw new InputException(Invariant($"Weights cannot be negative, but weight {bad + 1} is {given[bad]}."));
         }
 
-        Require.Above(0, total, "sum of the weights");
+        double total = Require.Above(0, given.Sum(), "sum of the weights");
         Weights = Array.ConvertAll(given, weight => weight / total);
-        cumulative = [0, .. given.Select(weight => (sum += weight) / total)];
+        cumulative = Cumulate(given);
     }
 
     public double[] Flat { get; }
@@ -39,17 +38,36 @@ internal sealed class WeightedPoints
 
     public int Count { get; }
 
-    // The weights as given, because normalising twice would change their last bits.
+    /// <summary>
+    /// What is stored. The weights are as given, because normalising twice would change their last bits.
+    /// </summary>
     public (string, double[])[] Arrays => [("points", Flat), ("weights", given)];
 
     public ReadOnlySpan<double> this[int index] => Flat.AsSpan(index * Dimension, Dimension);
 
-    public static WeightedPoints FromData(DistributionData data) =>
-        new(
-            Require.Finite(data.Take("points", data.Take("weights").Length * data.Dimension), "points"),
-            data.Dimension,
-            data.Take("weights")
-        );
+    public static WeightedPoints FromData(DistributionData data)
+    {
+        double[] weights = data.Take("weights");
+        double[] flat = Require.Finite(data.Take("points", weights.Length * data.Dimension), "points");
+        return new(flat, data.Dimension, weights);
+    }
+
+    /// <summary>
+    /// The distribution function of these masses: a table from 0 to 1, with one entry more than they.
+    /// </summary>
+    public static double[] Cumulate(double[] masses)
+    {
+        double total = masses.Sum();
+        var table = new double[masses.Length + 1];
+        double sum = 0;
+        for (int i = 0; i < masses.Length; i++)
+        {
+            sum += masses[i];
+            table[i + 1] = sum / total;
+        }
+
+        return table;
+    }
 
     /// <summary>
     /// The cell of an increasing table from 0 to 1 that holds a uniform, which becomes the relative position within the
@@ -59,10 +77,18 @@ internal sealed class WeightedPoints
     public static int Locate(ReadOnlySpan<double> cumulative, ref double uniform)
     {
         int low = 0;
-        for (int high = cumulative.Length - 1; high - low > 1; )
+        int high = cumulative.Length - 1;
+        while (high - low > 1)
         {
             int middle = (low + high) / 2;
-            (low, high) = cumulative[middle] <= uniform ? (middle, high) : (low, middle);
+            if (cumulative[middle] <= uniform)
+            {
+                low = middle;
+            }
+            else
+            {
+                high = middle;
+            }
         }
 
         uniform = Math.Clamp((uniform - cumulative[low]) / (cumulative[low + 1] - cumulative[low]), 1e-16, 1 - 1e-16);
@@ -99,6 +125,6 @@ internal sealed class WeightedPoints
     public (double[] Mean, double[][] Covariance) Moments()
     {
         double[] mean = Mean();
-        return (mean, Scatter.Around(mean, this));
+        return (mean, ScatterMatrix.Around(mean, this));
     }
 }

@@ -20,85 +20,91 @@ internal sealed class CoefficientCheck(Problem problem, CoefficientSample[] samp
         }
     }
 
-    private static CoefficientSample.Field Of(Expr value) => (sample, site) => sample.Evaluate(value, site);
+    private static CoefficientSample.Field FieldOf(Expr value) => (sample, site) => sample.Evaluate(value, site);
 
     private void Check(Contribution part)
     {
         // A gradient can be finite where its function is not: log x at x < 0.
         if (term is PotentialTerm or NoiseTerm)
         {
-            Finite(((FormulaTerm)term).Value);
+            RequireFinite(((FormulaTerm)term).Value);
         }
 
-        RefuseHiddenJump();
-        RefuseSkewingJump(part.Noise);
-        Expr?[] fields =
-        [
-            part.Drift,
-            part.Noise?.Diffusion,
-            part.Noise?.FickShift,
-            problem.Initial.HasDensity ? part.General : null,
-        ];
+        RefuseJumpInEnergy();
+        RefuseJumpInNoise(part.Noise);
+        var general = problem.Initial.HasDensity ? part.General : null;
+        Expr?[] fields = [part.Drift, part.Noise?.Diffusion, part.Noise?.FickShift, general];
         foreach (var field in fields.OfType<Expr>())
         {
-            Finite(field);
+            RequireFinite(field);
+
+            // What an expectation averages must be periodic too.
             var averaged = Graph.Order([field]).Where(node => node.Op is Expectation).Select(node => node.Args[0]);
             foreach (var value in averaged.Prepend(field).Where(value => value.Values is null))
             {
-                Periodic(Of(value));
+                RequirePeriodic(FieldOf(value));
             }
         }
 
         if (part.Interaction is { } force)
         {
-            Finite(Of(force), Places.Where(place => !place.Site.Position.SequenceEqual(place.Site.Partner)));
+            // A kernel may be singular where a point meets itself.
+            var apart = Places.Where(place => !place.Site.Position.SequenceEqual(place.Site.Partner));
+            RequireFinite(FieldOf(force), apart);
         }
 
         if (term is CallbackTerm callback)
         {
-            Finite(Called(callback), Places);
-            Periodic(Called(callback));
+            RequireFinite(FieldOf(callback), Places);
+            RequirePeriodic(FieldOf(callback));
         }
 
         if (term is DiffusionTerm && part.Noise is { } noise)
         {
-            Spreads(noise.Diffusion);
-            RootIsAccurate(noise);
+            RequireNonNegative(noise.Diffusion);
+            RequireAccurateRoot(noise);
         }
     }
 
+    /// <summary>A constant needs only one trial.</summary>
     private IEnumerable<(CoefficientSample Sample, CoefficientSample.Site Site)> PlacesFor(Expr value) =>
         value.Values is null ? Places : Places.Take(1);
 
-    private CoefficientSample.Field Called(CallbackTerm callback) =>
+    private CoefficientSample.Field FieldOf(CallbackTerm callback) =>
         (sample, site) =>
-            callback.Drift(sample.Time, [.. site.Position]) switch
+        {
+            double[]? values = callback.Drift(sample.Time, [.. site.Position]);
+            if (values?.Length != problem.Dimension)
             {
-                { } values when values.Length == problem.Dimension => [.. values],
-                var values => throw new InputException(
+                throw new InputException(
                     $"{term.Title} must return {problem.Dimension} numbers, but it returned {values?.Length ?? 0}."
-                ),
-            };
+                );
+            }
 
-    private void Finite(Expr value) => Finite(Of(value), PlacesFor(value));
+            return [.. values];
+        };
 
-    private void Finite(
+    private void RequireFinite(Expr value) => RequireFinite(FieldOf(value), PlacesFor(value));
+
+    private void RequireFinite(
         CoefficientSample.Field field,
         IEnumerable<(CoefficientSample Sample, CoefficientSample.Site Site)> places
     )
     {
-        foreach (var (sample, site) in places.Where(place => !Spans.AreFinite(field(place.Sample, place.Site))))
+        foreach (var (sample, site) in places)
         {
-            throw new InputException(
-                $"{term.Title} is not finite at {sample.Describe(site)}, a point of the initial distribution. "
-                    + "Look for a division by zero, "
-                    + "or a root or logarithm of a negative number; "
-                    + "if a variable has a limited range, give it a domain."
-            );
+            if (!Spans.AreFinite(field(sample, site)))
+            {
+                throw new InputException(
+                    $"{term.Title} is not finite at {sample.Describe(site)}, a point of the initial distribution. "
+                        + "Look for a division by zero, or a root or logarithm of a negative number; "
+                        + "if a variable has a limited range, give it a domain."
+                );
+            }
         }
     }
 
-    private void Spreads(Expr diffusion)
+    private void RequireNonNegative(Expr diffusion)
     {
         foreach (var (sample, site) in PlacesFor(diffusion))
         {
@@ -115,7 +121,8 @@ internal sealed class CoefficientCheck(Problem problem, CoefficientSample[] samp
         }
     }
 
-    private void RootIsAccurate(NoiseSource noise)
+    /// <summary>The square of the iterated root must have the diagonal of D + Dᵀ, at most of the places.</summary>
+    private void RequireAccurateRoot(NoiseSource noise)
     {
         if (noise.SymmetricRoot is not { } root)
         {
@@ -123,8 +130,10 @@ internal sealed class CoefficientCheck(Problem problem, CoefficientSample[] samp
         }
 
         var wanted = 2 * CompactMatrix.Diagonal(noise.Diffusion);
-        var error = Expr.IfPositive(wanted, Expr.Abs(CompactMatrix.Diagonal(Expr.MatMul(root, root)) / wanted - 1), 0);
-        if (Places.Count(place => place.Sample.Evaluate(error, place.Site).Max() > RootTolerance) > Places.Count() / 2)
+        var reached = CompactMatrix.Diagonal(Expr.MatMul(root, root));
+        var error = Expr.IfPositive(wanted, Expr.Abs(reached / wanted - 1), 0);
+        int failures = Places.Count(place => place.Sample.Evaluate(error, place.Site).Max() > RootTolerance);
+        if (failures > Places.Count() / 2)
         {
             throw new InputException(
                 $"{term.Title} has entries of such different sizes that its symmetric root, "
@@ -134,7 +143,7 @@ internal sealed class CoefficientCheck(Problem problem, CoefficientSample[] samp
         }
     }
 
-    private void Periodic(CoefficientSample.Field field)
+    private void RequirePeriodic(CoefficientSample.Field field)
     {
         if (new Periodicity(problem, samples).FirstBroken(field) is { } index)
         {
@@ -147,8 +156,9 @@ internal sealed class CoefficientCheck(Problem problem, CoefficientSample[] samp
         }
     }
 
-    // Only a grid can join the densities on the two sides of such a jump.
-    private void RefuseSkewingJump(NoiseSource? noise)
+    // Unless the noise is Itô's, its jump pushes mass across the surface. Only a grid can join the densities on the two
+    // sides, and grids have at most two dimensions.
+    private void RefuseJumpInNoise(NoiseSource? noise)
     {
         if (problem.Dimension <= 2 || noise is null or { Calculus: Calculus.Ito })
         {
@@ -165,15 +175,14 @@ internal sealed class CoefficientCheck(Problem problem, CoefficientSample[] samp
     }
 
     // The gradient of a step is zero on both sides of it, so the solution would never feel the step.
-    private void RefuseHiddenJump()
+    private void RefuseJumpInEnergy()
     {
         var x = Variables.Position(problem.Dimension);
+        var p = Variables.Density;
         var energy = term switch
         {
             PotentialTerm or InteractionTerm => ((FormulaTerm)term).Value,
-            InternalEnergyTerm internalEnergy => Derivative
-                .Diff(internalEnergy.Value, Variables.Density)
-                .Substitute(Variables.Density, 1),
+            InternalEnergyTerm inner => Derivative.Diff(inner.Value, p).Substitute(p, 1),
             TargetTerm target => target.Law.ToData().Formula,
             KeyframeTerm { By: Interpolation.Score } key => key.Law.ToData().Formula,
             _ => null,

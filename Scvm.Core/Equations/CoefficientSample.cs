@@ -37,23 +37,20 @@ internal sealed class CoefficientSample
         var start = problem.Initial.Restrict(problem.Domain);
         var draws = start.Sample(DrawsPerTime * Fractions.Length, new RandomKey(0).Split("probe"));
         var local = withDensity ? Expr.Stack(problem.Mass * Expr.Exp(start.LogDensityAt(x)), start.ScoreAt(x)) : null;
-        var sites = draws.Select(
-            (draw, i) => new Site(draw, draws[(i + 1) % draws.Length], local?.Evaluate((x, draw)))
-        );
+        Site SiteAt(double[] draw, int i) => new(draw, draws[(i + 1) % draws.Length], local?.Evaluate((x, draw)));
+        Site[][] sites = [.. draws.Select(SiteAt).Chunk(DrawsPerTime)];
         return
         [
-            .. Fractions.Zip(sites.Chunk(DrawsPerTime), (fraction, chunk) =>
-                new CoefficientSample(problem, fraction * problem.Time, chunk)
-            ),
+            .. Fractions.Select((fraction, k) => new CoefficientSample(problem, fraction * problem.Time, sites[k])),
         ];
     }
 
     /// <summary>The value at a site, with each expectation estimated from this sample's draws.</summary>
     public double[] Evaluate(Expr value, Site site)
     {
-        foreach (
-            var node in Graph.Order([value]).Where(node => node.Op is Expectation && !expectations.ContainsKey(node))
-        )
+        // Inner expectations come first in this order, so an outer one finds them known.
+        var means = Graph.Order([value]).Where(node => node.Op is Expectation);
+        foreach (var node in means.Where(node => !expectations.ContainsKey(node)))
         {
             var values = Array.ConvertAll(Sites, other => Interpreter.Evaluate(node.Args[0], Bindings(other)));
             expectations[node] = [.. Enumerable.Range(0, node.Size).Select(i => values.Average(entries => entries[i]))];
@@ -69,31 +66,34 @@ internal sealed class CoefficientSample
         var coordinates = problem.Names.Zip(site.Position, (name, value) =>
             FormattableString.Invariant($"{name} = {value:G4}")
         );
-        return FormattableString.Invariant(
-            $"t = {Time:G4}, {string.Join(", ", coordinates.Take(Shown))}{(problem.Dimension > Shown ? ", ..." : "")}"
-        );
+        string more = problem.Dimension > Shown ? ", ..." : "";
+        return FormattableString.Invariant($"t = {Time:G4}, {string.Join(", ", coordinates.Take(Shown))}{more}");
     }
 
-    private IEnumerable<(Expr Variable, double[] Value)> Bindings(Site site) =>
+    private IEnumerable<(Expr Variable, double[] Value)> Bindings(Site site)
+    {
+        int d = problem.Dimension;
+        double[] difference = [.. site.Position.Zip(site.Partner, (here, there) => here - there)];
+        return
         [
             (Variables.Time, [Time]),
-            (Variables.Position(problem.Dimension), site.Position),
-            (
-                Variables.Difference(problem.Dimension),
-                [.. site.Position.Zip(site.Partner, (here, there) => here - there)]
-            ),
+            (Variables.Position(d), site.Position),
+            (Variables.Difference(d), difference),
             (Variables.Density, site.DensityAndScore?[..1] ?? [double.NaN]),
-            (Variables.Score(problem.Dimension), site.DensityAndScore?[1..] ?? new double[problem.Dimension]),
+            (Variables.Score(d), site.DensityAndScore?[1..] ?? new double[d]),
             .. expectations.Select(known => (known.Key, known.Value)),
         ];
+    }
 
     /// <summary>A point of the domain, another to interact with, and the density followed by the score.</summary>
     public sealed record Site(double[] Position, double[] Partner, double[]? DensityAndScore)
     {
-        public Site Moved(int variable, double to) =>
-            this with
-            {
-                Position = [.. Position[..variable], to, .. Position[(variable + 1)..]],
-            };
+        /// <summary>This site with one coordinate changed.</summary>
+        public Site Moved(int variable, double to)
+        {
+            double[] position = [.. Position];
+            position[variable] = to;
+            return this with { Position = position };
+        }
     }
 }

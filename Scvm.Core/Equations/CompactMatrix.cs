@@ -8,17 +8,14 @@ internal static class CompactMatrix
     /// <summary>A square matrix in the smallest form that its structure shows.</summary>
     public static Expr Shrink(Expr matrix)
     {
-        int size = matrix.Rows;
-        bool IsZero(int entry) => matrix.Values is { } values ? values[entry] == 0 : matrix.View(entry, 1).IsZero;
-        return matrix switch
+        if (IsDiagonal(matrix))
         {
-            { Columns: 1, Op: Literal { Repeated: { } value } } => value,
-            { Columns: > 1 }
-                when Enumerable.Range(0, matrix.Size).All(entry => entry % (size + 1) == 0 || IsZero(entry)) => Shrink(
-                Diagonal(matrix)
-            ),
-            _ => matrix,
-        };
+            return matrix.Op is Literal { Repeated: { } value } ? (Expr)value : matrix;
+        }
+
+        bool IsZero(int entry) => matrix.Values is { } values ? values[entry] == 0 : matrix.View(entry, 1).IsZero;
+        var offDiagonal = Enumerable.Range(0, matrix.Size).Where(entry => entry % (matrix.Rows + 1) != 0);
+        return offDiagonal.All(IsZero) ? Shrink(Diagonal(matrix)) : matrix;
     }
 
     /// <summary>The diagonal of a full square matrix.</summary>
@@ -54,15 +51,17 @@ internal static class CompactMatrix
     public static Expr Column(Expr matrix, int j) =>
         Expr.Stack([.. Enumerable.Range(0, matrix.Rows).Select(i => matrix.View(i * matrix.Columns + j, 1))]);
 
+    /// <summary>For each variable j, the derivative of part j by xⱼ.</summary>
     private static IEnumerable<Expr> Partials(Func<int, Expr> part, Expr x) =>
         Enumerable.Range(0, x.Size).Select(j => Derivative.Jvp(part(j), x, Expr.Unit(j, x.Size)));
 
-    // Then the Jacobian is diagonal, and one sweep finds all of it instead of one sweep per variable.
-    private static bool ActsEntryByEntry(Expr vector, Expr x) =>
-        Graph
-            .Downstream(
-                Graph.Order([vector], node => node.Op is Expectation).FindAll(node => node.Op is not Expectation),
-                [x]
-            )
-            .All(node => node == x || node.Op is Elementwise or Piecewise);
+    /// <summary>
+    /// Whether each entry depends only on the same entry of x. Then the Jacobian is diagonal, and one sweep finds all
+    /// of it instead of one sweep per variable.
+    /// </summary>
+    private static bool ActsEntryByEntry(Expr vector, Expr x)
+    {
+        var nodes = Graph.Order([vector], node => node.Op is Expectation).FindAll(node => node.Op is not Expectation);
+        return Graph.Downstream(nodes, [x]).All(node => node == x || node.Op is Elementwise or Piecewise);
+    }
 }

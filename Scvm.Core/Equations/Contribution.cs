@@ -9,8 +9,10 @@ internal sealed record Contribution(Term Term)
 
     public NoiseSource? Noise { get; private init; }
 
+    /// <summary>The part that uses the density or the score.</summary>
     public Expr? General { get; private init; }
 
+    /// <summary>The force from one partner, in the difference of the two positions.</summary>
     public Expr? Interaction { get; private init; }
 
     /// <summary>The note that the term was given on one cell of a periodic variable, and is repeated.</summary>
@@ -21,14 +23,12 @@ internal sealed record Contribution(Term Term)
         int dimension = problem.Dimension;
         var x = Variables.Position(dimension);
         var none = new Contribution(term);
+        bool UsesLaw(Expr field) => field.DependsOn(Variables.Density) || field.DependsOn(Variables.Score(dimension));
+        Expr AsVector(FormulaTerm formula) => formula.Value.Broadcast(dimension);
         return term switch
         {
-            VelocityTerm { Value: var field }
-                when field.DependsOn(Variables.Density) || field.DependsOn(Variables.Score(dimension)) => none with
-            {
-                General = field.Broadcast(dimension),
-            },
-            DriftTerm or VelocityTerm => none with { Drift = ((FormulaTerm)term).Value.Broadcast(dimension) },
+            VelocityTerm velocity when UsesLaw(velocity.Value) => none with { General = AsVector(velocity) },
+            DriftTerm or VelocityTerm => none with { Drift = AsVector((FormulaTerm)term) },
             PotentialTerm potential => none with { Drift = -Derivative.Grad(potential.Value, x) },
             TargetTerm target => none with { Drift = ScoreOf(target.Law, problem) },
             DiffusionTerm diffusion => none with { Noise = NoiseSource.Of(diffusion, dimension) },
@@ -47,22 +47,23 @@ internal sealed record Contribution(Term Term)
     public static Expr Weight(KeyframeTerm key, Problem problem) =>
         Expr.Clamp(6 - Expr.Abs(Variables.Time - key.Time) * (10 / KeyframeGap(problem)), 0, 1);
 
+    /// <summary>The smallest gap between the start and the keyframes, and at most the final time.</summary>
     public static double KeyframeGap(Problem problem)
     {
-        double[] times =
-        [
-            .. problem.Equation.Terms.OfType<KeyframeTerm>().Select(other => other.Time).Append(0).Distinct().Order(),
-        ];
+        var keyTimes = problem.Equation.Terms.OfType<KeyframeTerm>().Select(key => key.Time);
+        double[] times = [.. keyTimes.Append(0).Distinct().Order()];
         return times.Zip(times.Skip(1), (earlier, later) => later - earlier).Append(problem.Time).Min();
     }
 
     // A law is wrapped round periodic variables, as the start is. Walls alone leave its score as it is.
-    private static Expr ScoreOf(Distribution law, Problem problem) =>
-        (problem.Domain.Any(range => range.IsPeriodic) ? law.Restrict(problem.Domain) : law).ScoreAt(
-            Variables.Position(problem.Dimension)
-        );
+    private static Expr ScoreOf(Distribution law, Problem problem)
+    {
+        var wrapped = problem.Domain.Any(range => range.IsPeriodic) ? law.Restrict(problem.Domain) : law;
+        return wrapped.ScoreAt(Variables.Position(problem.Dimension));
+    }
 
-    // φ(∇log q − ∇log p). The selection keeps a score that is not finite out of the times at which φ is 0.
+    // A keyframe q of weight φ adds φ(∇log q − ∇log p), which is a drift and a diffusion. The selection keeps a score
+    // that is not finite out of the times at which φ is 0.
     private static Contribution Pull(KeyframeTerm key, Expr weight, Expr score) =>
         new(key)
         {
@@ -70,7 +71,7 @@ internal sealed record Contribution(Term Term)
             Noise = NoiseSource.Of(new DiffusionTerm(weight, Calculus.Fick), score.Size),
         };
 
-    // −∇U′(p, x) = −U″ p score − ∂ₓU′. Where there is no mass, U″ p may be ∞ · 0.
+    // The velocity is −∇U′(p, x) = −U″·p·score − ∂ₓU′. Where there is no mass, U″·p may be ∞ · 0, and is taken as 0.
     private static Contribution Pressure(InternalEnergyTerm term, Expr x)
     {
         var p = Variables.Density;

@@ -16,28 +16,23 @@ internal sealed class Dynamics
         this.samples = samples;
         var terms = problem.Equation.Terms;
         sources = [.. parts.Select(part => part.Noise).OfType<NoiseSource>().Where(source => !source.Diffusion.IsZero)];
-        Drift = Total([.. parts.Select(part => part.Drift), .. sources.Select(source => source.FickShift)]) ?? Zero;
-        ItoDrift = Total([.. parts.Select(part => part.Drift), .. sources.Select(source => source.ItoShift)]) ?? Zero;
-        Diffusion =
-            sources.Length > 0
-                ? sources.Select(source => source.Diffusion).Aggregate((a, b) => CompactMatrix.Add(a, b, Dimension))
-                : null;
+        var drifts = parts.Select(part => part.Drift);
+        Drift = Total(drifts.Concat(sources.Select(source => source.FickShift))) ?? Zero;
+        ItoDrift = Total(drifts.Concat(sources.Select(source => source.ItoShift))) ?? Zero;
+        var diffusions = sources.Select(source => source.Diffusion);
+        Diffusion = sources.Length > 0 ? diffusions.Aggregate((a, b) => CompactMatrix.Add(a, b, Dimension)) : null;
         General = Total(parts.Select(part => part.General));
         Interaction = Total(parts.Select(part => part.Interaction));
         Callbacks = [.. terms.OfType<CallbackTerm>().Select(term => term.Drift)];
-        Keyframes =
-        [
-            .. terms
-                .OfType<KeyframeTerm>()
-                .OrderBy(key => key.Time)
-                .Select(key => (Contribution.Weight(key, problem), key.Time, key.Law, key.By)),
-        ];
+        var keyframes = terms.OfType<KeyframeTerm>().OrderBy(key => key.Time);
+        Keyframes = [.. keyframes.Select(key => (Contribution.Weight(key, problem), key.Time, key.Law, key.By))];
+
         NeedsDensity = General?.DependsOn(Variables.Density) == true;
-        IsMeanField =
-            General is not null
-            || Interaction is not null
-            || Keyframes.Any(key => key.By == Interpolation.Transport)
-            || Graph.Order([Drift, Diffusion ?? Zero]).Exists(node => node.Op is Expectation);
+        bool hasExpectation = Graph.Order([Drift, Diffusion ?? Zero]).Exists(node => node.Op is Expectation);
+        bool transports = Keyframes.Any(key => key.By == Interpolation.Transport);
+        bool isNonlocal = hasExpectation || transports || Interaction is not null;
+        IsMeanField = isNonlocal || General is not null;
+
         string?[] notes = [.. parts.Select(Note), .. parts.Select(part => part.Repetition), NoteOnMass()];
         Notes = [.. notes.OfType<string>().Concat(terms.SelectMany(NotesOnLaw)).Distinct()];
     }
@@ -67,12 +62,15 @@ internal sealed class Dynamics
     /// <summary>
     /// What <see cref="ItoDrift"/> loses when the noise of <see cref="Kick"/> is read in Stratonovich's sense.
     /// </summary>
-    public Expr StratonovichCorrection =>
-        Total(
-            sources
-                .Where(source => source.VariesInSpace)
-                .Select(source => source.StratonovichCorrection(Variables.Position(Dimension)))
-        ) ?? Zero;
+    public Expr StratonovichCorrection
+    {
+        get
+        {
+            var x = Variables.Position(Dimension);
+            var varying = sources.Where(source => source.VariesInSpace);
+            return Total(varying.Select(source => source.StratonovichCorrection(x))) ?? Zero;
+        }
+    }
 
     /// <summary>How many standard normal numbers <see cref="Kick"/> takes; 0 without diffusion.</summary>
     public int NoiseCount => sources.Sum(source => source.Count);
@@ -88,6 +86,7 @@ internal sealed class Dynamics
     /// </summary>
     public Expr? Interaction { get; }
 
+    /// <summary>The drifts that are delegates of the time and the position.</summary>
     public IReadOnlyList<Func<double, double[], double[]>> Callbacks { get; }
 
     /// <summary>
@@ -107,15 +106,14 @@ internal sealed class Dynamics
 
     private Expr Zero => Expr.Filled(0, Dimension);
 
+    /// <summary>Checks a problem and reduces its terms.</summary>
     /// <exception cref="InputException">The problem cannot be solved as stated. The message names the term.</exception>
     public static Dynamics Of(Problem problem)
     {
         ProblemCheck.Run(problem);
         Contribution[] parts = [.. problem.Equation.Terms.Select(term => Contribution.Of(term, problem))];
-        var samples = CoefficientSample.Spread(
-            problem,
-            problem.Initial.HasDensity && parts.Any(part => part.General is not null)
-        );
+        bool withDensity = problem.Initial.HasDensity && parts.Any(part => part.General is not null);
+        var samples = CoefficientSample.Spread(problem, withDensity);
         parts = Array.ConvertAll(parts, new Periodicity(problem, samples).Repeat);
         CoefficientCheck.Run(problem, samples, parts);
         return new(problem, samples, parts);
@@ -151,7 +149,8 @@ internal sealed class Dynamics
     /// <summary>σ times a vector of <see cref="NoiseCount"/> numbers, where σσᵀ = D + Dᵀ.</summary>
     public Expr Kick(Expr normals)
     {
-        var (kick, used) = (Zero, 0);
+        var kick = Zero;
+        int used = 0;
         foreach (var source in sources)
         {
             kick += source.Kick(normals.View(used, source.Count));
@@ -164,17 +163,22 @@ internal sealed class Dynamics
     /// <summary>The equation as it was stated, one term a line.</summary>
     public string Describe() => problem.Equation.Describe(problem.Names);
 
-    private static Expr? Total(IEnumerable<Expr?> parts) =>
-        parts.Where(part => part is { IsZero: false }).DefaultIfEmpty().Aggregate((sum, part) => sum! + part!);
+    /// <summary>The sum of the parts that are present and not zero; null if there are none.</summary>
+    private static Expr? Total(IEnumerable<Expr?> parts)
+    {
+        Expr[] present = [.. parts.OfType<Expr>().Where(part => !part.IsZero)];
+        return present.Length == 0 ? null : present.Aggregate((sum, part) => sum + part);
+    }
 
     /// <summary>
-    /// The notes of the data, since a formula's own would normalise it, which a target does not need.
+    /// The notes on a term's distribution. They come from its data, because asking a formula for its own would
+    /// normalise it, which a target does not need.
     /// </summary>
-    private static IEnumerable<string> NotesOnLaw(Term term) =>
-        ((term as TargetTerm)?.Law ?? (term as KeyframeTerm)?.Law)
-            ?.ToData()
-            .Notes.Select(note => $"{term.Title}: {note}")
-        ?? [];
+    private static IEnumerable<string> NotesOnLaw(Term term)
+    {
+        var law = (term as TargetTerm)?.Law ?? (term as KeyframeTerm)?.Law;
+        return law is null ? [] : law.ToData().Notes.Select(note => $"{term.Title}: {note}");
+    }
 
     // In a linear equation the mass only scales the solution. In any other, a formula's own mass may have been meant.
     private string? NoteOnMass()
@@ -186,25 +190,31 @@ internal sealed class Dynamics
         }
 
         double integral = problem.WithIntegralMass().Mass;
-        return Math.Abs(integral - 1) < 1e-3
-            ? null
-            : FormattableString.Invariant(
-                $"The start's formula has the integral {integral:G6} and was scaled to mass 1, "
-            )
-                + "which changes this equation because it depends on the density. "
-                + "To keep the formula as it is, write mass = \"integral\" in [initial].";
+        if (Math.Abs(integral - 1) < 1e-3)
+        {
+            return null;
+        }
+
+        return FormattableString.Invariant($"The start's formula has the integral {integral:G6} ")
+            + "and was scaled to mass 1, which changes this equation because it depends on the density. "
+            + "To keep the formula as it is, write mass = \"integral\" in [initial].";
     }
 
-    private string? Note(Contribution part) =>
-        part switch
+    private string? Note(Contribution part)
+    {
+        if (part.Noise is { VariesInSpace: true } noise)
         {
-            { Noise: { VariesInSpace: true } noise } => $"The {part.Term.Key} depends on the state and is read in the "
-                + $"{(noise.Calculus == Calculus.Ito ? "Itô" : noise.Calculus)} sense.",
-            { Term: FormulaTerm { Value.Size: 1 } term and (DriftTerm or VelocityTerm) }
-                when Dimension > 1 && BuiltIn.VariesInSpace(term.Value, Dimension) =>
-                $"{term.Title} is a scalar, so each of the {Dimension} variables gets the same value.",
-            { Interaction: not null } when problem.Domain.Any(range => range.IsPeriodic) =>
-                "The interaction takes differences in periodic variables the short way round.",
-            _ => null,
-        };
+            string sense = noise.Calculus == Calculus.Ito ? "Itô" : noise.Calculus.ToString();
+            return $"The {part.Term.Key} depends on the state and is read in the {sense} sense.";
+        }
+
+        var field = part.Term is DriftTerm or VelocityTerm ? ((FormulaTerm)part.Term).Value : null;
+        if (Dimension > 1 && field is { Size: 1 } && BuiltIn.VariesInSpace(field, Dimension))
+        {
+            return $"{part.Term.Title} is a scalar, so each of the {Dimension} variables gets the same value.";
+        }
+
+        bool wraps = part.Interaction is not null && problem.Domain.Any(range => range.IsPeriodic);
+        return wraps ? "The interaction takes differences in periodic variables the short way round." : null;
+    }
 }

@@ -18,8 +18,27 @@ internal static class Jumps
     private const double NarrowGap = 1e-10;
     private const double WideGap = 1e-5;
 
-    // How far from the start's draws the searches begin. The units of the variables are unknown.
-    private static readonly double[] Reaches = [0, 0, 1e-9, 1e-6, 1e-3, 0.1, 0.3, 1, 1, 3, 3, 10, 10, 100, 1e3, 1e6];
+    // The searches begin at these distances from the start's draws. They span many scales, because the units of the
+    // variables are unknown.
+    private static readonly double[] StartDistances =
+    [
+        0,
+        0,
+        1e-9,
+        1e-6,
+        1e-3,
+        0.1,
+        0.3,
+        1,
+        1,
+        3,
+        3,
+        10,
+        10,
+        100,
+        1e3,
+        1e6,
+    ];
 
     /// <summary>A place at which the value jumps, in words; null if none is found.</summary>
     /// <param name="value">A formula of any shape.</param>
@@ -32,22 +51,24 @@ internal static class Jumps
         {
             var levelAndNormal = Expr.Stack(level, Derivative.Grad(level, variable));
             var stream = new RandomKey(0).Split("jumps").Open();
-            for (int trial = 0; trial < Reaches.Length; trial++)
+            for (int trial = 0; trial < StartDistances.Length; trial++)
             {
                 var probe = probes[trial % probes.Length];
                 var site = probe.Sites[trial % probe.Sites.Length];
                 double[] start = [.. site.Position];
                 for (int i = 0; i < start.Length; i++)
                 {
-                    start[i] = problem.Domain[i].Fold(start[i] + Reaches[trial] * stream.NextNormal());
+                    start[i] = problem.Domain[i].Fold(start[i] + StartDistances[trial] * stream.NextNormal());
                 }
 
                 double[] At(Expr formula, double[] point) => probe.Evaluate(formula, site with { Position = point });
-                if (
-                    Reach(point => At(levelAndNormal, point), start) is { } crossing
-                    && IsInside(crossing, problem)
-                    && JumpsAcross(crossing, point => At(value, point))
-                )
+                var crossing = ProjectOntoSurface(point => At(levelAndNormal, point), start);
+                if (crossing is null || !IsInside(crossing, problem))
+                {
+                    continue;
+                }
+
+                if (JumpsAcross(crossing, point => At(value, point)))
                 {
                     return probe.Describe(site with { Position = crossing.Rounded });
                 }
@@ -57,22 +78,17 @@ internal static class Jumps
         return null;
     }
 
-    /// <summary>Scalars whose zeros are the surfaces. Of very many, an even choice is tried.</summary>
+    /// <summary>Scalars whose zeros are the surfaces. If there are very many, only some are tried.</summary>
     private static IEnumerable<Expr> Surfaces(Expr value, Expr variable)
     {
         var order = Graph.Order([value], node => node.Op is Expectation).FindAll(node => node.Op is not Expectation);
         var varying = Graph.Downstream(order, [variable]);
-        Expr[] levels =
-        [
-            .. order
-                .Where(varying.Contains)
-                .SelectMany(node => Levels(node, varying))
-                .Distinct()
-                .SelectMany(level => Enumerable.Range(0, level.Size).Select(i => level.View(i, 1))),
-        ];
-        return EvenChoice(levels.Length, MostSurfaces).Select(i => levels[i]);
+        var levels = order.Where(varying.Contains).SelectMany(node => Levels(node, varying)).Distinct();
+        Expr[] scalars = [.. levels.SelectMany(level => Enumerable.Range(0, level.Size).Select(i => level.View(i, 1)))];
+        return EvenlySpaced(scalars.Length, MostSurfaces).Select(i => scalars[i]);
     }
 
+    /// <summary>The level-set functions that are zero where one operation changes from piece to piece.</summary>
     private static IEnumerable<Expr> Levels(Expr node, HashSet<Expr> varying) =>
         node.Op switch
         {
@@ -84,18 +100,19 @@ internal static class Jumps
 
             // A sign may be written as x/abs(x).
             var op when op == Elementwise.Abs => [node.Args[0]],
-            Piecewise { Order: > 0 } table => EvenChoice(table.Count, MostKnots)
+            Piecewise { Order: > 0 } table => EvenlySpaced(table.Count, MostKnots)
                 .Select(knot => node.Args[0] - table.Knot(knot)),
             _ => [],
         };
 
-    private static IEnumerable<int> EvenChoice(int count, int most) =>
+    /// <summary>At most <paramref name="most"/> of the indices below a count, with the first and the last.</summary>
+    private static IEnumerable<int> EvenlySpaced(int count, int most) =>
         count <= most
             ? Enumerable.Range(0, count)
             : Enumerable.Range(0, most).Select(i => (int)((long)i * (count - 1) / (most - 1)));
 
     /// <summary>Newton's method along the gradient, from a start to the surface.</summary>
-    private static Crossing? Reach(Func<double[], double[]> levelAndNormal, double[] start)
+    private static Crossing? ProjectOntoSurface(Func<double[], double[]> levelAndNormal, double[] start)
     {
         double[] point = start;
         for (int step = 0; step < NewtonSteps; step++)
@@ -110,6 +127,8 @@ internal static class Jumps
 
             double[] normal = Array.ConvertAll(values[1..], entry => entry / slope);
             point = [.. point.Zip(normal, (x, n) => x - distance * n)];
+
+            // Rounding error grows with the coordinates along the normal, so they set the unit of length.
             double size = point.Zip(normal, (x, n) => Math.Abs(x * n)).Sum();
             double scale = size + start.Zip(normal, (x, n) => Math.Abs(x * n)).Sum();
             if (Math.Abs(distance) < 0.01 * NarrowGap * scale)

@@ -5,10 +5,11 @@ namespace Scvm;
 /// <summary>Square roots of the sum D + Dᵀ, which is positive semi-definite and may be singular.</summary>
 internal static class MatrixRoot
 {
-    // Relative to the trace. It keeps the eigenvalues of a singular matrix positive under rounding in single precision.
+    // This fraction of the trace is added to the diagonal. It keeps the eigenvalues of a singular matrix positive under
+    // rounding in single precision.
     private const double Shift = 1e-6;
 
-    // Relative to a unit diagonal: how far below zero an eigenvalue may lie and still count as rounding.
+    // An eigenvalue of a matrix with unit diagonal may lie this far below zero and still count as rounding.
     private const double Rounding = 1e-9;
 
     /// <summary>
@@ -22,10 +23,8 @@ internal static class MatrixRoot
         if (diffusion.Values is { } values)
         {
             var eigen = UnitDiagonal(values, size).Evd(Symmetricity.Symmetric);
-            var root =
-                eigen.EigenVectors
-                * eigen.D.Map(value => Math.Sqrt(Math.Max(value, 0)))
-                * eigen.EigenVectors.Transpose();
+            var rootValues = eigen.D.Map(value => Math.Sqrt(Math.Max(value, 0)));
+            var root = eigen.EigenVectors * rootValues * eigen.EigenVectors.Transpose();
             return rowScale * Expr.Literal(root.ToRowMajorArray(), size, size);
         }
 
@@ -49,7 +48,8 @@ internal static class MatrixRoot
 
         // The roots of the eigenvalues of inverseRoot · root lie in [low, 1]. Each step stretches that range as far as
         // is safe.
-        for (double low = Math.Sqrt(Shift); low < 1 - 1e-9; )
+        double low = Math.Sqrt(Shift);
+        while (low < 1 - 1e-9)
         {
             double stretch = Math.Min(1.5, Math.Sqrt(3 / (1 + low + low * low)));
             var step = 1.5 * stretch * identity - 0.5 * Math.Pow(stretch, 3) * Expr.MatMul(inverseRoot, root);
@@ -75,9 +75,15 @@ internal static class MatrixRoot
         }
     }
 
+    /// <summary>The symmetric part, scaled so that each diagonal entry that is not 0 has size 1.</summary>
     private static Matrix<double> UnitDiagonal(double[] entries, int size)
     {
-        double Scale(int i) => entries[i * (size + 1)] is var entry and not 0 ? Math.Sqrt(Math.Abs(entry)) : 1;
+        double Scale(int i)
+        {
+            double diagonal = entries[i * (size + 1)];
+            return diagonal == 0 ? 1 : Math.Sqrt(Math.Abs(diagonal));
+        }
+
         return Matrix<double>.Build.Dense(size, size, (i, j) =>
             (entries[i * size + j] + entries[j * size + i]) / (2 * Scale(i) * Scale(j))
         );

@@ -5,19 +5,21 @@ namespace Scvm;
 /// </summary>
 internal sealed class NoiseSource
 {
+    // Square looks for roots through at most this many levels of products.
     private const int DeepestSquare = 8;
     private readonly Lazy<Expr> amplitude;
     private readonly bool isDiagonal;
 
     private NoiseSource(Expr diffusion, Expr? given, bool isDiagonal, Calculus calculus, int dimension)
     {
-        (Diffusion, Calculus, this.isDiagonal) = (diffusion, calculus, isDiagonal);
+        Diffusion = diffusion;
+        Calculus = calculus;
+        this.isDiagonal = isDiagonal;
         Count = isDiagonal ? dimension : (given ?? diffusion).Columns;
-        amplitude = new(() =>
-            given ?? (isDiagonal ? Expr.Sqrt(2 * Expr.Max(diffusion, 0)) : MatrixRoot.Factor(diffusion))
-        );
+        amplitude = new(() => given ?? RootOf(diffusion, isDiagonal));
         VariesInSpace = BuiltIn.VariesInSpace(diffusion, dimension);
-        FickShift = ItoShift = Expr.Filled(0, dimension);
+        FickShift = Expr.Filled(0, dimension);
+        ItoShift = Expr.Filled(0, dimension);
         if (!VariesInSpace)
         {
             return;
@@ -36,14 +38,17 @@ internal sealed class NoiseSource
             return;
         }
 
-        double share = calculus switch
+        // The Itô drift gains α∇·D and the Fick drift (α − 1)∇·D, where α says at which point of a step the noise is
+        // read.
+        double alpha = calculus switch
         {
             Calculus.Ito => 0,
             Calculus.Stratonovich => 0.5,
             Calculus.Fick => 1,
             _ => throw new InputException($"The calculus must be Ito, Stratonovich or Fick, not {calculus}."),
         };
-        (FickShift, ItoShift) = ((share - 1) * divergence, share * divergence);
+        FickShift = (alpha - 1) * divergence;
+        ItoShift = alpha * divergence;
     }
 
     /// <summary>D, compact.</summary>
@@ -70,11 +75,8 @@ internal sealed class NoiseSource
         // A Stratonovich equation is defined by σ, which knows only the symmetric part; a skew part that varies would
         // move mass of its own.
         var diffusion = CompactMatrix.Shrink(term.Value);
-        if (
-            term.Calculus == Calculus.Stratonovich
-            && !CompactMatrix.IsDiagonal(diffusion)
-            && BuiltIn.VariesInSpace(diffusion, dimension)
-        )
+        bool isVaryingMatrix = !CompactMatrix.IsDiagonal(diffusion) && BuiltIn.VariesInSpace(diffusion, dimension);
+        if (term.Calculus == Calculus.Stratonovich && isVaryingMatrix)
         {
             diffusion = 0.5 * (diffusion + Expr.Transpose(diffusion));
         }
@@ -84,10 +86,16 @@ internal sealed class NoiseSource
 
     public static NoiseSource Of(NoiseTerm term, int dimension)
     {
-        var sigma =
-            term.IsShared ? term.Value.Broadcast(dimension)
-            : term.Value.Columns == dimension ? CompactMatrix.Shrink(term.Value)
-            : term.Value;
+        var sigma = term.Value;
+        if (term.IsShared)
+        {
+            sigma = sigma.Broadcast(dimension);
+        }
+        else if (sigma.Columns == dimension)
+        {
+            sigma = CompactMatrix.Shrink(sigma);
+        }
+
         bool isDiagonal = !term.IsShared && CompactMatrix.IsDiagonal(sigma);
         var diffusion = 0.5 * (isDiagonal ? Square(sigma, DeepestSquare) : Expr.Outer(sigma, sigma));
         return new(CompactMatrix.Shrink(diffusion), sigma, isDiagonal, term.Calculus, dimension);
@@ -110,17 +118,29 @@ internal sealed class NoiseSource
         return 0.5 * columns.Select(column => Derivative.Jvp(column, x, column)).Aggregate((sum, term) => sum + term);
     }
 
+    /// <summary>Some σ with σσᵀ = D + Dᵀ.</summary>
+    private static Expr RootOf(Expr diffusion, bool isDiagonal) =>
+        isDiagonal ? Expr.Sqrt(2 * Expr.Max(diffusion, 0)) : MatrixRoot.Factor(diffusion);
+
     // Noise such as √x has an infinite slope at 0 although its square does not, so roots are cancelled before
     // differentiating.
-    private static Expr Square(Expr value, int depth) =>
-        value switch
+    private static Expr Square(Expr value, int depth)
+    {
+        if (value.Op == Elementwise.Sqrt)
         {
-            _ when value.Op == Elementwise.Sqrt => Expr.Max(0, value.Args[0]),
-            _ when depth > 0 && value.Op == Elementwise.Multiply => Square(value.Args[0], depth - 1)
-                * Square(value.Args[1], depth - 1),
-            _ when depth > 0 && value.Op is Concatenation => Expr.Stack([
-                .. value.Args.Select(part => Square(part, depth - 1)),
-            ]),
-            _ => Expr.Pow(value, 2),
-        };
+            return Expr.Max(0, value.Args[0]);
+        }
+
+        if (depth > 0 && value.Op == Elementwise.Multiply)
+        {
+            return Square(value.Args[0], depth - 1) * Square(value.Args[1], depth - 1);
+        }
+
+        if (depth > 0 && value.Op is Concatenation)
+        {
+            return Expr.Stack([.. value.Args.Select(part => Square(part, depth - 1))]);
+        }
+
+        return Expr.Pow(value, 2);
+    }
 }

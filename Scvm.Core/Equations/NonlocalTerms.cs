@@ -10,12 +10,12 @@ internal sealed class NonlocalTerms
     // is left.
     private const double TransportRate = 10;
 
-    // Sinkhorn's ε as a share of a keyframe's variance.
+    // Sinkhorn's ε is this fraction of a keyframe's variance.
     private const double TransportBlur = 0.004;
 
     private readonly Dynamics dynamics;
     private readonly Observer observer;
-    private readonly Dictionary<Expr, Expr> meanings;
+    private readonly Dictionary<Expr, Expr> substitutions;
     private readonly (Expr Weight, Distribution Law)[] destinations;
     private readonly Expr means;
     private readonly Kernel? expectations;
@@ -33,77 +33,38 @@ internal sealed class NonlocalTerms
         bool transportAll = false
     )
     {
-        destinations =
-        [
-            .. dynamics
-                .Keyframes.Where(key => transportAll || key.By == Interpolation.Transport)
-                .Select(key => (key.Weight, key.Law)),
-        ];
         this.dynamics = dynamics;
         this.observer = observer;
         this.mostPartners = mostPartners;
-        int d = dynamics.Dimension;
-        var wanted = Graph
-            .Order([dynamics.Drift, dynamics.ItoDrift, dynamics.Diffusion ?? 0, dynamics.General ?? 0])
-            .FindAll(node => node.Op is Expectation);
-        means = Expr.Fresh(Math.Max(1, Kernel.SizeOf(wanted)));
-        meanings = new([.. observer.Meanings, .. Kernel.Parts(wanted, means)]);
-        PerGroup = wanted.Count > 0 ? [observer.Group, means] : [observer.Group];
-        if (wanted.Count > 0)
+        var transported = dynamics.Keyframes.Where(key => transportAll || key.By == Interpolation.Transport);
+        destinations = [.. transported.Select(key => (key.Weight, key.Law))];
+
+        // The values of all expectations lie end to end in one more per-group input.
+        Expr[] parts = [dynamics.Drift, dynamics.ItoDrift, dynamics.Diffusion ?? 0, dynamics.General ?? 0];
+        var averages = Graph.Order(parts).FindAll(node => node.Op is Expectation);
+        means = Expr.Fresh(Math.Max(1, Kernel.SizeOf(averages)));
+        substitutions = new([.. observer.Meanings, .. Kernel.Parts(averages, means)]);
+        PerGroup = averages.Count > 0 ? [observer.Group, means] : [observer.Group];
+        if (averages.Count > 0)
         {
             // Each pass settles one more level of expectations inside expectations.
-            nesting = wanted.Max(outer => Graph.Order([outer]).Count(node => node.Op is Expectation));
-            var integrands = Expr.Stack([.. wanted.Select(node => Localise(node.Args[0]))]);
-            expectations = new(
-                new()
-                {
-                    PerGroup = PerGroup,
-                    PerPoint = [observer.Point],
-                    Outputs = [integrands],
-                },
-                Precision.Bits64
-            );
+            nesting = averages.Max(outer => Graph.Order([outer]).Count(node => node.Op is Expectation));
+            var integrands = Expr.Stack([.. averages.Select(node => Localise(node.Args[0]))]);
+            expectations = PointKernel(PerGroup, [integrands]);
         }
 
+        int d = dynamics.Dimension;
         bool hasExtra = dynamics.Interaction is not null || dynamics.Callbacks.Count > 0 || destinations.Length > 0;
         Extra = hasExtra ? Expr.Fresh(d) : Expr.Filled(0, d);
         PerPoint = hasExtra ? [observer.Point, Extra] : [observer.Point];
         if (hasExtra)
         {
-            Expr[] outputs = [Localise(Variables.Position(d)), Localise(Variables.Time)];
-            positions = new(
-                new()
-                {
-                    PerGroup = [observer.Group],
-                    PerPoint = [observer.Point],
-                    Outputs = outputs,
-                },
-                Precision.Bits64
-            );
+            positions = PointKernel([observer.Group], [Localise(Variables.Position(d)), Localise(Variables.Time)]);
         }
 
         if (dynamics.Interaction is { } interaction)
         {
-            // The groups of this scan are the partners. A point exerts no force on itself, even under a singular
-            // kernel.
-            var x = Expr.Fresh(d);
-            var partner = Expr.Fresh(d);
-            var sum = Expr.Fresh(d + 1);
-            var term = Expr.Stack(interaction.Substitute(Variables.Difference(d), x - partner), 1);
-
-            // In few dimensions the draws are stratified, so a point stands for the mass around it and still counts as
-            // a partner.
-            var next = sum + Expr.IfPositive(Expr.Sum(Expr.Abs(x - partner)), term, d <= 3 ? Expr.Unit(d, d + 1) : 0);
-            pairs = new(
-                new()
-                {
-                    Shared = [Variables.Time],
-                    PerGroup = [partner],
-                    PerPoint = [sum, x],
-                    Outputs = [next, x],
-                },
-                precision
-            );
+            pairs = PairKernel(interaction, d, precision);
         }
     }
 
@@ -120,15 +81,53 @@ internal sealed class NonlocalTerms
     public bool AreEstimated => expectations is not null || positions is not null;
 
     /// <summary>A part of the equation in terms of the kernel's inputs.</summary>
-    public Expr Localise(Expr part) => Graph.Substitute([part], meanings)[0];
+    public Expr Localise(Expr part) => Graph.Substitute([part], substitutions)[0];
 
     /// <summary>The values of <see cref="PerGroup"/> and <see cref="PerPoint"/> for these points.</summary>
-    public (Groups Groups, double[][] Inputs) Estimate(Groups groups, double[] points, RandomKey key) =>
-        (
-            expectations is null ? groups : WithMeans(groups, points),
-            positions is null ? [points] : [points, ExtraAt(groups, points, key)]
-        );
+    public (Groups Groups, double[][] Inputs) Estimate(Groups groups, double[] points, RandomKey key)
+    {
+        var withMeans = expectations is null ? groups : WithMeans(groups, points);
+        double[][] inputs = positions is null ? [points] : [points, ExtraAt(groups, points, key)];
+        return (withMeans, inputs);
+    }
 
+    /// <summary>
+    /// One step of a scan whose groups are the partners. Each point's sum holds the force so far, and then the number
+    /// of partners that it came from.
+    /// </summary>
+    private static Kernel PairKernel(Expr interaction, int d, Precision precision)
+    {
+        var x = Expr.Fresh(d);
+        var partner = Expr.Fresh(d);
+        var sum = Expr.Fresh(d + 1);
+        var fromOther = Expr.Stack(interaction.Substitute(Variables.Difference(d), x - partner), 1);
+
+        // A point exerts no force on itself, even under a singular kernel. In few dimensions the draws are stratified,
+        // so it stands for the mass around it and still counts as a partner.
+        var fromItself = d <= 3 ? Expr.Unit(d, d + 1) : 0;
+        var next = sum + Expr.IfPositive(Expr.Sum(Expr.Abs(x - partner)), fromOther, fromItself);
+        var signature = new Signature
+        {
+            Shared = [Variables.Time],
+            PerGroup = [partner],
+            PerPoint = [sum, x],
+            Outputs = [next, x],
+        };
+        return new(signature, precision);
+    }
+
+    private Kernel PointKernel(Expr[] perGroup, Expr[] outputs)
+    {
+        var signature = new Signature
+        {
+            PerGroup = perGroup,
+            PerPoint = [observer.Point],
+            Outputs = outputs,
+        };
+        return new(signature, Precision.Bits64);
+    }
+
+    /// <summary>The groups, with the averages over each one's points appended to its row.</summary>
     private Groups WithMeans(Groups groups, double[] points)
     {
         int known = observer.Group.Size;
@@ -157,6 +156,7 @@ internal sealed class NonlocalTerms
         return result;
     }
 
+    /// <summary>The value of <see cref="Extra"/> at each point, end to end.</summary>
     private double[] ExtraAt(Groups groups, double[] points, RandomKey key)
     {
         int size = groups.Points * dynamics.Dimension;
@@ -172,23 +172,31 @@ internal sealed class NonlocalTerms
             AddTransport(time, cloud, extra.AsSpan(group * size, size), key.Split(group));
         });
 
-        // A delegate need not be safe for threads.
-        foreach (var callback in dynamics.Callbacks)
-        {
-            for (int i = 0, d = dynamics.Dimension; i < times.Length; i++)
-            {
-                var drift = callback(times[i], x[(i * d)..((i + 1) * d)]);
-                drift =
-                    drift.Length == d
-                        ? drift
-                        : throw new InputException($"The drift delegate gave {drift.Length} numbers, not {d}.");
-                Spans.AddScaled(extra.AsSpan(i * d, d), 1, drift);
-            }
-        }
+        AddCallbacks(times, x, extra);
 
         return extra;
     }
 
+    /// <summary>This runs on one thread, since a delegate need not be safe for several.</summary>
+    private void AddCallbacks(double[] times, double[] x, Span<double> velocity)
+    {
+        int d = dynamics.Dimension;
+        foreach (var callback in dynamics.Callbacks)
+        {
+            for (int i = 0; i < times.Length; i++)
+            {
+                double[] drift = callback(times[i], x[(i * d)..((i + 1) * d)]);
+                if (drift.Length != d)
+                {
+                    throw new InputException($"The drift delegate gave {drift.Length} numbers, not {d}.");
+                }
+
+                Spans.AddScaled(velocity.Slice(i * d, d), 1, drift);
+            }
+        }
+    }
+
+    /// <summary>Adds the mean force from the cloud's first points, which are the partners of all.</summary>
     private void AddInteraction(double time, double[] cloud, Span<double> velocity)
     {
         if (pairs is null)
@@ -203,22 +211,27 @@ internal sealed class NonlocalTerms
         pairs.Scan([time], new(partners, count, cloud), [sums, cloud], [sums, null], [partners - 1]);
         for (int i = 0; i < count; i++)
         {
-            Spans.AddScaled(velocity.Slice(i * d, d), 1 / Math.Max(1, sums[i * (d + 1) + d]), sums.AsSpan(i * (d + 1)));
+            var sum = sums.AsSpan(i * (d + 1), d + 1);
+            Spans.AddScaled(velocity.Slice(i * d, d), 1 / Math.Max(1, sum[d]), sum);
         }
     }
 
+    /// <summary>
+    /// Adds a multiple of the Sinkhorn displacement towards each keyframe that has weight at this time.
+    /// </summary>
     private void AddTransport(double time, double[] cloud, Span<double> velocity, RandomKey key)
     {
         foreach (var (weight, law) in destinations)
         {
-            if (weight.Evaluate((Variables.Time, [time])) is [> 0 and var share])
+            double strength = weight.Evaluate((Variables.Time, [time]))[0];
+            if (strength > 0)
             {
                 double[] target = new double[cloud.Length];
                 double[] displacement = new double[cloud.Length];
                 law.Draw(target, key);
                 double variance = law.Covariance.Select((row, i) => row[i]).Sum();
                 Sinkhorn.Displacement(cloud, target, dynamics.Dimension, TransportBlur * variance, displacement);
-                Spans.AddScaled(velocity, share * TransportRate / dynamics.KeyframeGap, displacement);
+                Spans.AddScaled(velocity, strength * TransportRate / dynamics.KeyframeGap, displacement);
             }
         }
     }

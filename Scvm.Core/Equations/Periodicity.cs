@@ -7,20 +7,21 @@ namespace Scvm;
 /// </summary>
 internal sealed class Periodicity(Problem problem, CoefficientSample[] samples)
 {
-    // Relative to the coefficient's size. It lets a period of 2π be typed with five digits.
+    // The tolerance is relative to the coefficient's size. It lets a period of 2π be typed with five digits.
     private const double Tolerance = 1e-3;
     private const int Trials = 48;
 
-    private IEnumerable<int> Circles => Enumerable.Range(0, problem.Dimension).Where(i => problem.Domain[i].IsPeriodic);
+    private IEnumerable<int> PeriodicAxes =>
+        Enumerable.Range(0, problem.Dimension).Where(i => problem.Domain[i].IsPeriodic);
 
     /// <summary>The first periodic variable whose period changes the field, if there is one.</summary>
     public int? FirstBroken(CoefficientSample.Field field) =>
-        Circles.Where(index => !Repeats(field, index)).Select(index => (int?)index).FirstOrDefault();
+        PeriodicAxes.Where(index => !Repeats(field, index)).Select(index => (int?)index).FirstOrDefault();
 
-    /// <summary>A coefficient's part, with the values of its first cell in every cell.</summary>
+    /// <summary>A term's contribution, with its values on the first cell repeated in every other.</summary>
     public Contribution Repeat(Contribution part)
     {
-        if (!Circles.Any() || part.Term is not FormulaTerm { Allowed: Symbols.Coefficient } term)
+        if (!PeriodicAxes.Any() || part.Term is not FormulaTerm { Allowed: Symbols.Coefficient } term)
         {
             return part;
         }
@@ -29,9 +30,8 @@ internal sealed class Periodicity(Problem problem, CoefficientSample[] samples)
         int? broken = FirstBroken((sample, site) => sample.Evaluate(coefficient, site));
 
         // A piece can be too narrow for the trials to meet, and repeating what is periodic does no harm.
-        bool hasPieces = Graph
-            .Order([term.Value])
-            .Exists(node => node.Op is Piecewise or Elementwise { IsComparison: true });
+        static bool IsPiecewise(Expr node) => node.Op is Piecewise or Elementwise { IsComparison: true };
+        bool hasPieces = Graph.Order([term.Value]).Exists(IsPiecewise);
         if (broken is null && !hasPieces)
         {
             return part;
@@ -80,17 +80,19 @@ internal sealed class Periodicity(Problem problem, CoefficientSample[] samples)
     {
         var range = problem.Domain[index];
         var places = samples.SelectMany(sample => sample.Sites.Select(site => (sample, site))).ToArray();
-        int trials = Math.Max(3, Trials / Circles.Count());
-        var pairs = Enumerable
-            .Range(0, trials)
-            .Select(trial =>
-            {
-                var (sample, site) = places[trial * places.Length / trials];
-                double[] At(double turns) => field(sample, site.Moved(index, range.Min + turns * range.Length));
-                double share = (trial + 1) * MathNet.Numerics.Constants.GoldenRatio % 1;
-                return At(share).Zip(At(share + 1)).ToArray();
-            })
-            .ToArray();
+        int trials = Math.Max(3, Trials / PeriodicAxes.Count());
+
+        // A trial pairs each entry at a point with the same entry one period on. Multiples of the golden ratio spread
+        // the points evenly.
+        (double First, double Second)[] Trial(int trial)
+        {
+            var (sample, site) = places[trial * places.Length / trials];
+            double[] At(double turns) => field(sample, site.Moved(index, range.Min + turns * range.Length));
+            double phase = (trial + 1) * MathNet.Numerics.Constants.GoldenRatio % 1;
+            return [.. At(phase).Zip(At(phase + 1))];
+        }
+
+        var pairs = Enumerable.Range(0, trials).Select(Trial).ToArray();
         double size = pairs.Max(pair => pair.Max(entry => Math.Abs(entry.First)));
         for (int entry = 0; entry < pairs[0].Length; entry++)
         {

@@ -39,11 +39,7 @@ internal static class Pressure
         var x = Variables.Position(problem.Dimension);
         bool VanishesAt(double[] point)
         {
-            double[] value = energy.Evaluate(
-                (Variables.Density, [1e-300]),
-                (x, point),
-                (Variables.Time, [problem.Time])
-            );
+            var value = energy.Evaluate((Variables.Density, [1e-300]), (x, point), (Variables.Time, [problem.Time]));
             return Math.Abs(value[0]) < 1e-30;
         }
 

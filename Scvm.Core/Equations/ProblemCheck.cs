@@ -8,8 +8,8 @@ internal static class ProblemCheck
     public static void Run(Problem problem)
     {
         int dimension = Limits.CheckDimension(problem.Dimension);
-        Positive(problem.Time, "final time");
-        Positive(problem.Mass, "mass");
+        RequirePositive(problem.Time, "final time");
+        RequirePositive(problem.Mass, "mass");
         Require(
             problem.Domain.Count == dimension,
             $"The domain needs one range per variable, so {dimension}, but it has {problem.Domain.Count}."
@@ -19,7 +19,7 @@ internal static class ProblemCheck
             $"The problem names {problem.Names.Count} variables, but its initial distribution has {dimension}."
         );
         Require(!problem.Names.Any(string.IsNullOrWhiteSpace), "A variable's name is empty.");
-        if (Repeated(problem.Names) is [var name, ..])
+        if (Duplicates(problem.Names) is [var name, ..])
         {
             throw new InputException($"Two variables are called '{name}'. Give each its own name.");
         }
@@ -29,7 +29,7 @@ internal static class ProblemCheck
             terms.Length > 0,
             "The equation has no terms. Give at least one, such as a drift, a potential or a diffusion."
         );
-        if (Repeated(terms.OfType<KeyframeTerm>().Select(key => key.Time)) is [var time, ..])
+        if (Duplicates(terms.OfType<KeyframeTerm>().Select(key => key.Time)) is [var time, ..])
         {
             throw new InputException(Invariant($"Two keyframes are at time {time}. Give each its own time."));
         }
@@ -80,7 +80,7 @@ internal static class ProblemCheck
                 CheckShape(formula, problem.Dimension);
                 break;
             case TargetTerm target:
-                CheckLaw(term, target.Law, problem);
+                CheckDimension(term, target.Law, problem);
                 Require(
                     target.Law.HasDensity,
                     $"{term.Title} needs a distribution with a density, such as a Gaussian or points with a bandwidth."
@@ -88,27 +88,31 @@ internal static class ProblemCheck
                 CheckSupport(term, target.Law, problem);
                 break;
             case KeyframeTerm key:
-                CheckLaw(term, key.Law, problem);
-                Require(
-                    key.Time >= 0 && key.Time <= problem.Time,
-                    Invariant($"{term.Title} is outside the problem's times, 0 to {problem.Time}.")
-                );
-                Require(Enum.IsDefined(key.By), $"{term.Title} must go by score or by transport.");
-                Require(
-                    key.By == Interpolation.Transport || key.Law.HasDensity,
-                    $"{term.Title} goes by score, which needs a density. "
-                        + "Give its distribution a bandwidth, or go by transport."
-                );
-                if (key.By == Interpolation.Score)
-                {
-                    CheckSupport(term, key.Law, problem);
-                }
-
+                CheckKeyframe(key, problem);
                 break;
         }
     }
 
-    private static void CheckLaw(Term term, Distribution law, Problem problem) =>
+    private static void CheckKeyframe(KeyframeTerm key, Problem problem)
+    {
+        CheckDimension(key, key.Law, problem);
+        Require(
+            key.Time >= 0 && key.Time <= problem.Time,
+            Invariant($"{key.Title} is outside the problem's times, 0 to {problem.Time}.")
+        );
+        Require(Enum.IsDefined(key.By), $"{key.Title} must go by score or by transport.");
+        if (key.By == Interpolation.Score)
+        {
+            Require(
+                key.Law.HasDensity,
+                $"{key.Title} goes by score, which needs a density. "
+                    + "Give its distribution a bandwidth, or go by transport."
+            );
+            CheckSupport(key, key.Law, problem);
+        }
+    }
+
+    private static void CheckDimension(Term term, Distribution law, Problem problem) =>
         Require(
             law.Dimension == problem.Dimension,
             $"{term.Title} has dimension {law.Dimension}, "
@@ -118,13 +122,22 @@ internal static class ProblemCheck
     // Outside a bounded support the score is zero, so mass would leak out of it with nothing to pull it back.
     private static void CheckSupport(Term term, Distribution law, Problem problem)
     {
-        bool Reaches(double share) =>
-            problem.Domain.Select(range => range.Min + share * range.Length).ToArray() is var corner
-            && Spans.AreFinite(corner)
-            && double.IsFinite(law.LogDensity([corner])[0]);
+        bool IsPositiveAt(double fraction)
+        {
+            double[] point = [.. problem.Domain.Select(range => range.Min + fraction * range.Length)];
+            return Spans.AreFinite(point) && double.IsFinite(law.LogDensity([point])[0]);
+        }
+
+        // A box covers the domain if it holds the two opposite corners.
         string type = law.ToData().Type;
+        bool coversDomain = type switch
+        {
+            "barenblatt" => false,
+            "uniform" => IsPositiveAt(1e-9) && IsPositiveAt(1 - 1e-9),
+            _ => true,
+        };
         Require(
-            type != "barenblatt" && (type != "uniform" || (Reaches(1e-9) && Reaches(1 - 1e-9))),
+            coversDomain,
             $"{term.Title} is a {type} distribution, whose score cannot pull mass into its support. "
                 + "Use one that is positive on the whole domain."
         );
@@ -162,29 +175,29 @@ internal static class ProblemCheck
     {
         var value = term.Value;
         bool hasRows = value.Rows == dimension;
+        bool isVector = hasRows && value.Columns == 1;
+        bool isSquare = hasRows && value.Columns == dimension;
+        string diagonal = $"a scalar, a diagonal of {dimension}";
         var (fits, wanted) = term switch
         {
             DriftTerm or VelocityTerm or NoiseTerm { IsShared: true } => (
-                hasRows && value.Columns == 1,
+                isVector,
                 $"a scalar or a vector of {dimension}"
             ),
-            DiffusionTerm => (
-                hasRows && (value.Columns == 1 || value.Columns == dimension),
-                $"a scalar, a diagonal of {dimension} or a {dimension} by {dimension} matrix"
-            ),
-            NoiseTerm => (hasRows, $"a scalar, a diagonal of {dimension} or a matrix with {dimension} rows"),
+            DiffusionTerm => (isVector || isSquare, $"{diagonal} or a {dimension} by {dimension} matrix"),
+            NoiseTerm => (hasRows, $"{diagonal} or a matrix with {dimension} rows"),
             _ => (false, "a scalar (sum(...) adds up components)"),
         };
         Require(fits || value.Size == 1, $"{term.Title} must be {wanted}, but it is {value.ShapeText}.");
     }
 
-    private static void Positive(double value, string what) =>
+    private static void RequirePositive(double value, string what) =>
         Require(
             value > 0 && double.IsFinite(value),
             Invariant($"The {what} must be a positive, finite number, not {value}.")
         );
 
-    private static T[] Repeated<T>(IEnumerable<T> items) =>
+    private static T[] Duplicates<T>(IEnumerable<T> items) =>
         [.. items.GroupBy(item => item).Where(group => group.Count() > 1).Select(group => group.Key)];
 
     private static void Require(bool holds, string message)

@@ -21,9 +21,8 @@ internal static class SteadyStart
                 _ => 0,
             };
 
-        return Distribution.Gaussian(
-            [.. domain.Select(range => Middle(range) + Offset * Width(range))],
-            domain.Select(range => Width(range) * Width(range)).ToArray()
-        );
+        double[] mean = [.. domain.Select(range => Middle(range) + Offset * Width(range))];
+        double[] variances = [.. domain.Select(range => Width(range) * Width(range))];
+        return Distribution.Gaussian(mean, variances);
     }
 }

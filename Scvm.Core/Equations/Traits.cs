@@ -36,30 +36,37 @@ internal static class Traits
     public static bool HasJump(Dynamics dynamics)
     {
         var general = dynamics.General?.Substitute(Variables.Density, 1);
-        return new[] { dynamics.Drift, dynamics.Diffusion, general }
-            .OfType<Expr>()
-            .Any(part => dynamics.JumpOf(part) is not null);
+        Expr?[] parts = [dynamics.Drift, dynamics.Diffusion, general];
+        return parts.Any(part => part is not null && dynamics.JumpOf(part) is not null);
     }
 
     /// <summary>Whether the equation maps Gaussians to Gaussians.</summary>
     public static bool IsAffine(Problem problem, Dynamics dynamics)
     {
         var x = Variables.Position(problem.Dimension);
+        if (problem.HasBoundary || dynamics is not { General: null, Callbacks.Count: 0, Keyframes.Count: 0 })
+        {
+            return false;
+        }
+
         var r = Variables.Difference(problem.Dimension);
-        static bool Varies(Expr part, Expr by) => Graph.Order([part], node => node.Op is Expectation).Contains(by);
-        static bool Bends(Expr? part, Expr by) =>
-            part is not null && Varies(Derivative.Jvp(part, by, Expr.Fresh(by.Size)), by);
-        return !problem.HasBoundary
-            && dynamics is { General: null, Callbacks.Count: 0, Keyframes.Count: 0 }
-            && !Bends(dynamics.Drift, x)
-            && !Bends(dynamics.Interaction, r)
-            && !Varies(dynamics.Diffusion ?? 0, x)
-            && !Graph
-                .Order([dynamics.Drift])
-                .Exists(node =>
-                    node.Op == Elementwise.Floor || (node.Op is Elementwise { IsRough: true } && Varies(node, x))
-                );
+        if (IsCurved(dynamics.Drift, x) || IsCurved(dynamics.Interaction, r))
+        {
+            return false;
+        }
+
+        // A step has the derivative 0 on both sides, so the test above does not see it.
+        bool HasStep(Expr node) =>
+            node.Op == Elementwise.Floor || (node.Op is Elementwise { IsRough: true } && Varies(node, x));
+        return !Varies(dynamics.Diffusion ?? 0, x) && !Graph.Order([dynamics.Drift]).Exists(HasStep);
     }
+
+    /// <summary>Whether a part depends on a variable other than through expectations.</summary>
+    private static bool Varies(Expr part, Expr by) => Graph.Order([part], node => node.Op is Expectation).Contains(by);
+
+    /// <summary>Whether a part's derivative by a variable still varies with it.</summary>
+    private static bool IsCurved(Expr? part, Expr by) =>
+        part is not null && Varies(Derivative.Jvp(part, by, Expr.Fresh(by.Size)), by);
 
     private static IEnumerable<Expr> Parts(Dynamics dynamics) =>
         new[] { dynamics.Drift, dynamics.Diffusion, dynamics.General, dynamics.Interaction }.OfType<Expr>();

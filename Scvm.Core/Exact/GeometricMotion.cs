@@ -23,6 +23,8 @@ internal static class GeometricMotion
         bool isUnhindered =
             problem.Domain[0] == Boundary.Free
             || problem.Domain[0] == (start > 0 ? Boundary.Reflecting(min: 0) : Boundary.Reflecting(max: 0));
+
+        // The drift must be μ·x and the diffusion ½σ²·x², so all terms of lower degree must vanish at 0.
         bool hasRightDegrees = Polynomial.Degree(dynamics.ItoDrift, x) <= 1 && Polynomial.Degree(diffusion, x) == 2;
         Expr[] lowerTerms = [dynamics.ItoDrift, diffusion, Derivative.Diff(diffusion, x)];
         bool isHomogeneous = hasRightDegrees && lowerTerms.All(part => part.Substitute(x, 0).IsZero);
@@ -47,17 +49,17 @@ internal static class GeometricMotion
         {
             double[] x = Points.Flatten(points, 1);
             bool IsInside(double value) => Math.Sign(value) == Math.Sign(start);
-            double[] inner = exponent.LogDensity([
-                .. x.Select(value =>
-                    new[] { IsInside(value) ? Math.Log(Math.Abs(value)) - Math.Log(Math.Abs(start)) : 0 }
-                ),
-            ]);
-            return
-            [
-                .. x.Select(
-                    (value, i) => IsInside(value) ? inner[i] - Math.Log(Math.Abs(value)) : double.NegativeInfinity
-                ),
-            ];
+            double ExponentAt(double value) =>
+                IsInside(value) ? Math.Log(Math.Abs(value)) - Math.Log(Math.Abs(start)) : 0;
+
+            // The change of variables is p(x) = p_Z(log(x/start))/|x|.
+            double[] logDensities = exponent.LogDensity([.. x.Select(value => new[] { ExponentAt(value) })]);
+            for (int i = 0; i < x.Length; i++)
+            {
+                logDensities[i] = IsInside(x[i]) ? logDensities[i] - Math.Log(Math.Abs(x[i])) : double.NegativeInfinity;
+            }
+
+            return logDensities;
         }
     }
 }

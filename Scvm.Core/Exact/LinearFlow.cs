@@ -56,10 +56,8 @@ internal sealed class LinearFlow
         }
 
         // An affine force, averaged over partners, is the force from their mean.
-        var flow = new LinearFlow(
-            dynamics.Drift + (dynamics.Interaction?.Substitute(r, x - Expr.Expect(x)) ?? 0),
-            dynamics.DiffusionMatrix
-        );
+        var meanForce = dynamics.Interaction?.Substitute(r, x - Expr.Expect(x)) ?? 0;
+        var flow = new LinearFlow(dynamics.Drift + meanForce, dynamics.DiffusionMatrix);
         return time => flow.Carry(problem.Initial, time);
     }
 
@@ -88,10 +86,9 @@ internal sealed class LinearFlow
         }
         catch (InputException error)
         {
+            string when = FormattableString.Invariant($"at time {time}");
             throw new NumericalException(
-                FormattableString.Invariant(
-                    $"The exact law at time {time} has a covariance that is singular or not finite."
-                ),
+                $"The exact law {when} has a covariance that is singular or not finite.",
                 error
             );
         }
@@ -110,13 +107,12 @@ internal sealed class LinearFlow
     )
     {
         double[] units = [.. start.Select(_ => 1.0)];
+        double[] ToUnits(double[] values) => Scaled(values, units, power: -1);
+        double[] FromUnits(double[] values) => Scaled(values, units, power: 1);
+        void Slope(double time, double[] state, double[] slope) =>
+            ToUnits(rate(time, FromUnits(state))).CopyTo(slope, 0);
         double[][] Solve(double tolerance, params double[] times) =>
-            new AdaptiveIntegrator(tolerance).Solve(
-                (time, state, slope) => Scaled(rate(time, Scaled(state, units, 1)), units, -1).CopyTo(slope, 0),
-                from,
-                Scaled(start, units, -1),
-                times
-            );
+            new AdaptiveIntegrator(tolerance).Solve(Slope, from, ToUnits(start), times);
 
         var pilot = Solve(PilotTolerance, from, from + 0.3 * (to - from), from + 0.7 * (to - from), to);
         foreach (var part in parts)
@@ -125,9 +121,10 @@ internal sealed class LinearFlow
             units.AsSpan(part).Fill(size > 0 ? size : 1);
         }
 
-        return Scaled(Solve(Tolerance, to)[0], units, 1);
+        return FromUnits(Solve(Tolerance, to)[0]);
     }
 
+    /// <summary>The values times their units to the power 1 or −1.</summary>
     private static double[] Scaled(double[] values, double[] units, int power)
     {
         var result = new double[units.Length];
@@ -139,11 +136,11 @@ internal sealed class LinearFlow
         return result;
     }
 
+    /// <summary>The mean m, the map Φ and the covariance Q at a time, from the mean at time 0.</summary>
     private (double[] Mean, Matrix Map, Matrix Noise) Transition(double[] start, double time)
     {
-        bool isSteady = !new[] { jacobian, diffusion }.Any(part =>
-            part.DependsOn(Variables.Time) || part.DependsOn(mean)
-        );
+        bool Changes(Expr part) => part.DependsOn(Variables.Time) || part.DependsOn(mean);
+        bool hasConstantMatrices = !Changes(jacobian) && !Changes(diffusion);
         var end = start;
         var map = Matrix.Build.DenseIdentity(d);
         var noise = Matrix.Build.Dense(d, d);
@@ -157,7 +154,7 @@ internal sealed class LinearFlow
         {
             double from = time * piece / Pieces;
             double to = time * (piece + 1) / Pieces;
-            if (!isSteady)
+            if (!hasConstantMatrices)
             {
                 Append(Step(end, from, to));
             }
@@ -165,11 +162,11 @@ internal sealed class LinearFlow
             end = Integrate((t, m) => Evaluate(meanRate, t, m), end, [Range.All], from, to);
         }
 
-        if (isSteady)
+        if (hasConstantMatrices)
         {
             // One short step, doubled again and again, costs the same however stiff the drift is.
-            int doublings = (int)
-                Math.Max(0, Math.Ceiling(Math.Log2(time * Square(Evaluate(jacobian, 0, start)).InfinityNorm())) + 6);
+            double stiffness = time * ToMatrix(Evaluate(jacobian, 0, start)).InfinityNorm();
+            int doublings = (int)Math.Max(0, Math.Ceiling(Math.Log2(stiffness)) + 6);
             Append(Step(start, 0, Math.ScaleB(time, -doublings)));
             for (int i = 0; i < doublings; i++)
             {
@@ -188,27 +185,23 @@ internal sealed class LinearFlow
         Range centre = ^d..;
         double[] Rate(double time, double[] state)
         {
-            var a = Square(Evaluate(jacobian, time, state[centre]));
-            var half = a * Square(state[noise]) + Square(Evaluate(diffusion, time, state[centre]));
+            var a = ToMatrix(Evaluate(jacobian, time, state[centre]));
+            var half = a * ToMatrix(state[noise]) + ToMatrix(Evaluate(diffusion, time, state[centre]));
             return
             [
-                .. (a * Square(state[map])).ToRowMajorArray(),
+                .. (a * ToMatrix(state[map])).ToRowMajorArray(),
                 .. (half + half.Transpose()).ToRowMajorArray(),
                 .. Evaluate(meanRate, time, state[centre]),
             ];
         }
 
-        var end = Integrate(
-            Rate,
-            [.. Expr.Identity(d).Values!, .. new double[d * d], .. start],
-            [map, noise, centre],
-            from,
-            to
-        );
-        return (Square(end[map]), Square(end[noise]));
+        double[] first = [.. Expr.Identity(d).Values!, .. new double[d * d], .. start];
+        double[] end = Integrate(Rate, first, [map, noise, centre], from, to);
+        return (ToMatrix(end[map]), ToMatrix(end[noise]));
     }
 
-    private Matrix Square(double[] entries) => Matrix.Build.Dense(d, d, entries).Transpose();
+    /// <summary>The matrix with these entries row by row. Math.NET reads them column by column.</summary>
+    private Matrix ToMatrix(double[] entries) => Matrix.Build.Dense(d, d, entries).Transpose();
 
     private double[] Evaluate(Expr value, double time, double[] at) =>
         value.Evaluate((Variables.Time, [time]), (mean, at));

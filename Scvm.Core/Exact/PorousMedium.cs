@@ -30,6 +30,7 @@ internal static class PorousMedium
             return null;
         }
 
+        // The profile solves the equation if radius² = 2·mobility·t₀/((m − 1)·growth), where growth is α/d.
         double growth = 1 / (d * (m - 1) + 2);
         double age = (m - 1) * growth * radius * radius / (2 * mobility);
         return time => Distribution.Barenblatt(d, m, radius * Math.Pow(1 + time / age, growth));
@@ -43,9 +44,13 @@ internal static class PorousMedium
         var p = Variables.Density;
         var score = Variables.Score(velocity.Size);
         bool IsForeign(Expr node) =>
-            node.Op is Expectation or Piecewise
-            || (node.Op is Symbol && node != p && node != score)
-            || (node.Op is Elementwise { IsRough: true } op && !(op == Elementwise.Select && node.Args[0] == p));
+            node.Op switch
+            {
+                Expectation or Piecewise => true,
+                Symbol => node != p && node != score,
+                Elementwise { IsRough: true } => !(node.Op == Elementwise.Select && node.Args[0] == p),
+                _ => false,
+            };
         if (Graph.Order([velocity]).Exists(IsForeign) || Polynomial.Degree(velocity, score) != 1)
         {
             return null;
@@ -57,11 +62,8 @@ internal static class PorousMedium
         {
             double fraction = Math.Pow(0.7, trial);
             double[] slope = [.. Enumerable.Range(0, velocity.Size).Select(_ => stream.NextNormal())];
-            ratios.AddRange(
-                velocity
-                    .Evaluate((p, [fraction * peak]), (score, slope))
-                    .Select((value, k) => -value / (slope[k] * Math.Pow(fraction, m - 1)))
-            );
+            double[] values = velocity.Evaluate((p, [fraction * peak]), (score, slope));
+            ratios.AddRange(values.Select((value, k) => -value / (slope[k] * Math.Pow(fraction, m - 1))));
         }
 
         return ratios[0] > 0 && ratios.All(ratio => Math.Abs(ratio / ratios[0] - 1) < 1e-11) ? ratios[0] : null;

@@ -6,8 +6,8 @@ namespace Scvm;
 internal static class CloudDistances
 {
     /// <summary>
-    /// The covariances add the least ‖√A − √B·U‖² over orthogonal U. That equals tr A + tr B − 2·tr √(√A·B·√A), but
-    /// keeps its digits when A is near B.
+    /// The squared distance is that of the means plus the least ‖√A − √B·U‖² over orthogonal U, for the covariances A
+    /// and B. The latter equals tr A + tr B − 2·tr √(√A·B·√A), but keeps its digits when A is near B.
     /// </summary>
     public static double Bures((Cloud First, Cloud Second) clouds)
     {
@@ -18,6 +18,7 @@ internal static class CloudDistances
         return Math.Sqrt(clouds.First.SquaredShiftFrom(clouds.Second) + shape * shape);
     }
 
+    /// <summary>The square root of 2E|X − Y| − E|X − X′| − E|Y − Y′|.</summary>
     public static double Energy((Cloud First, Cloud Second) clouds)
     {
         var (a, b) = clouds;
@@ -27,22 +28,21 @@ internal static class CloudDistances
     private static Matrix<double> Root(double[][] covariance)
     {
         var eigen = Matrix<double>.Build.DenseOfRowArrays(covariance).Evd(Symmetricity.Symmetric);
-        return (eigen.EigenVectors * eigen.D.Map(value => Math.Sqrt(Math.Max(0, value)))).TransposeAndMultiply(
-            eigen.EigenVectors
-        );
+        var rootValues = eigen.D.Map(value => Math.Sqrt(Math.Max(0, value)));
+        return (eigen.EigenVectors * rootValues).TransposeAndMultiply(eigen.EigenVectors);
     }
 
     private static double MeanDistance(Cloud from, Cloud to)
     {
         var shift = from.ShiftFrom(to);
         var weights = Pairwise.Packed(to.Weights, 0);
-        return Pairwise
-            .Map(from.Count, i =>
-            {
-                double[] point = [.. from[i]];
-                Spans.AddScaled<double>(point, 1, shift);
-                return from.Weights[i] * Pairwise.MeanDistance(point, to, weights);
-            })
-            .Sum();
+        double WeightedDistance(int i)
+        {
+            double[] point = [.. from[i]];
+            Spans.AddScaled<double>(point, 1, shift);
+            return from.Weights[i] * Pairwise.MeanDistance(point, to, weights);
+        }
+
+        return Pairwise.Map(from.Count, WeightedDistance).Sum();
     }
 }

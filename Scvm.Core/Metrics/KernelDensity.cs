@@ -20,18 +20,20 @@ internal sealed class KernelDensity : ILaw
         centres = new(Points.Flatten(points, Dimension), Dimension);
         shape = Bandwidth(cloud);
         whitened = new([.. points.Select(Whiten)], null, "cloud");
-        logPeaks = Pairwise.Packed(
-            [.. cloud.Weights.Select(weight => Math.Log(weight) + shape.LogPeak)],
-            double.NegativeInfinity
-        );
+        double[] peaks = [.. cloud.Weights.Select(weight => Math.Log(weight) + shape.LogPeak)];
+        logPeaks = Pairwise.Packed(peaks, spare: double.NegativeInfinity);
     }
 
     public int Dimension { get; }
 
     public double[][] Sample(int count, RandomKey key)
     {
-        var points =
-            count >= 0 ? new double[count][] : throw new InputException("The number of draws cannot be negative.");
+        if (count < 0)
+        {
+            throw new InputException("The number of draws cannot be negative.");
+        }
+
+        var points = new double[count][];
         var stream = key.Open();
         for (int i = 0; i < count; i++)
         {
@@ -51,25 +53,22 @@ internal sealed class KernelDensity : ILaw
     {
         var flat = Points.Flatten(points, Dimension);
         return Pairwise.Map(points.Length, i =>
-            Pairwise.LogSumExp(
-                whitened.Centre(Whiten(flat[(i * Dimension)..((i + 1) * Dimension)])),
-                whitened,
-                logPeaks,
-                epsilon: 2
-            )
-        );
+        {
+            // In whitened coordinates each kernel is exp(−|z − centre|²/2).
+            double[] z = Whiten(flat[(i * Dimension)..((i + 1) * Dimension)]);
+            return Pairwise.LogSumExp(whitened.Centre(z), whitened, logPeaks, epsilon: 2);
+        });
     }
 
     private static GaussianShape Bandwidth(Cloud cloud)
     {
+        // The second factor, n/(n − 1), makes the cloud's covariance unbiased.
         double factor =
             Math.Pow(cloud.Count, -2.0 / (cloud.Dimension + 4)) * cloud.Count / Math.Max(1, cloud.Count - 1);
         try
         {
-            return GaussianShape.Of(
-                [.. cloud.Covariance().Select(row => Array.ConvertAll(row, entry => entry * factor))],
-                cloud.Dimension
-            );
+            double[][] scaled = [.. cloud.Covariance().Select(row => Array.ConvertAll(row, entry => entry * factor))];
+            return GaussianShape.Of(scaled, cloud.Dimension);
         }
         catch (InputException error)
         {

@@ -6,6 +6,14 @@ namespace Scvm;
 /// The law of one scalar formula under a solution: its density, distribution function and quantiles. It has mass 1,
 /// whatever the problem's mass. The standard errors are those of this calculation; the verdict gives the solution's.
 /// </summary>
+/// <example>
+/// <code>
+/// var sum = Marginal.Of(solution, time: 2, problem.Parse("x1 + x2"), key);
+/// double density = sum.Density(0).Value;
+/// double probability = sum.Cdf(1).Value;
+/// double median = sum.Quantile(0.5).Value;
+/// </code>
+/// </example>
 public abstract class Marginal
 {
     internal const int DefaultCount = 100_000;
@@ -34,13 +42,18 @@ public abstract class Marginal
             throw new InputException($"A marginal is the law of one scalar, but this formula is {value.ShapeText}.");
         }
 
-        return NormalMarginal.Of(law, value)
-            ?? (Marginal?)WeightedMarginal.Of(Cubature.OnDensity(law, solution.Problem.Domain, key), value)
-            ?? WeightedMarginal.Of(Cubature.OfSample(law, count, key), value)
-            ?? throw new NumericalException(
+        Marginal? marginal = NormalMarginal.Of(law, value);
+        marginal ??= WeightedMarginal.Of(Cubature.OnDensity(law, solution.Problem.Domain, key), value);
+        marginal ??= WeightedMarginal.Of(Cubature.OfSample(law, count, key), value);
+        if (marginal is null)
+        {
+            throw new NumericalException(
                 "The formula is not finite at some points of the solution. "
                     + "Look for a root or logarithm of a negative number, and guard it with if(...)."
             );
+        }
+
+        return marginal;
     }
 
     /// <summary>The density at a value; infinity where that single value has a probability of its own.</summary>
@@ -65,5 +78,6 @@ public abstract class Marginal
         return [.. Enumerable.Range(0, steps + 1).Select(k => double.Lerp(low, high, (double)k / steps)).Distinct()];
     }
 
+    /// <summary><see cref="Quantile"/> for a probability that has been checked.</summary>
     private protected abstract Measurement Invert(double probability);
 }

@@ -1,6 +1,11 @@
 namespace Scvm;
 
 /// <summary>A way to tell how far apart two laws p and q are. No distance here is squared.</summary>
+/// <example>
+/// <code>
+/// double distance = Metrics.Distance(Metric.Wasserstein2, [[0], [1]], [[2], [3]]);
+/// </code>
+/// </example>
 public enum Metric
 {
     /// <summary>

@@ -3,6 +3,11 @@ using static System.FormattableString;
 namespace Scvm;
 
 /// <summary>Distances between laws, and between clouds of points.</summary>
+/// <example>
+/// <code>
+/// var distances = Metrics.Compare(solution.At(1), solution.At(2), [Metric.SymmetricKL], key, repeats: 2);
+/// </code>
+/// </example>
 public static class Metrics
 {
     /// <summary>The most coordinates that one call draws from a law, which take 400 MB.</summary>
@@ -15,7 +20,9 @@ public static class Metrics
     /// </summary>
     /// <example>
     /// <code>
-    /// var distances = Metrics.Compare(solution.At(1), exact.At(1), [Metric.TotalVariation], new RandomKey(0));
+    /// ILaw exact = ExactSolution.Of(problem)!.At(1);
+    /// Metric[] metrics = [Metric.TotalVariation, Metric.Wasserstein2];
+    /// var distances = Metrics.Compare(solution.At(1), exact, metrics, key, count: 200, repeats: 5);
     /// double error = distances[Metric.TotalVariation].Mean;
     /// </code>
     /// </example>
@@ -54,11 +61,15 @@ public static class Metrics
             var part = (repeat * count)..((repeat + 1) * count);
             foreach (var metric in chosen)
             {
-                values[metric][repeat] = NeedsDensity(metric)
-                    ? logRatios[part]
-                        .Concat(logRatios.AsSpan(ours.Length)[part].ToArray())
-                        .Average(ratio => Integrand(metric, ratio))
-                    : Distance(metric, ours[part], theirs[part]);
+                if (NeedsDensity(metric))
+                {
+                    double[] pooled = [.. logRatios[part], .. logRatios.AsSpan(ours.Length)[part]];
+                    values[metric][repeat] = pooled.Average(ratio => Integrand(metric, ratio));
+                }
+                else
+                {
+                    values[metric][repeat] = Distance(metric, ours[part], theirs[part]);
+                }
             }
         });
         return chosen.ToDictionary(metric => metric, metric => Estimate.Of(values[metric]));
@@ -67,7 +78,13 @@ public static class Metrics
     /// <summary>
     /// A metric that needs no density, between two clouds with one row per point. Weights are equal unless given.
     /// </summary>
-    /// <example><code>Metrics.Distance(Metric.Energy, first, second)</code></example>
+    /// <example>
+    /// <code>
+    /// double[][] early = solution.At(1).Sample(200, key);
+    /// double[][] late = solution.At(2).Sample(300, key);
+    /// double distance = Metrics.Distance(Metric.Energy, early, late);
+    /// </code>
+    /// </example>
     public static double Distance(
         Metric metric,
         double[][] first,
@@ -93,11 +110,15 @@ public static class Metrics
     internal static double[][] Draw(ILaw law, int count, RandomKey key)
     {
         var points = law.Sample(count, key);
-        return Array.FindIndex(points, point => !Spans.AreFinite(point)) is >= 0 and var bad
-            ? throw new NumericalException(
+        int bad = Array.FindIndex(points, point => !Spans.AreFinite(point));
+        if (bad >= 0)
+        {
+            throw new NumericalException(
                 $"Draw {bad + 1} of {count} from a law is not finite, so the law cannot be measured."
-            )
-            : points;
+            );
+        }
+
+        return points;
     }
 
     private static Metric Known(Metric metric) =>
@@ -121,16 +142,19 @@ public static class Metrics
         };
 
     private static double[] LogRatios(ILaw first, ILaw second, double[][] points) =>
-        [
-            .. first
-                .LogDensity(points)
-                .Zip(second.LogDensity(points), (p, q) =>
-                    Math.Max(p, q) is var larger && double.IsFinite(larger)
-                        ? p - q
-                        : throw new NumericalException(
-                            Invariant($"At a point drawn from one of two laws their log densities are {p} and {q}, ")
-                                + "which cannot be compared. Use a metric on samples."
-                        )
-                ),
-        ];
+        [.. first.LogDensity(points).Zip(second.LogDensity(points), LogRatio)];
+
+    /// <summary>One law may have no mass at a point, but the law that it was drawn from must have some.</summary>
+    private static double LogRatio(double logP, double logQ)
+    {
+        if (!double.IsFinite(Math.Max(logP, logQ)))
+        {
+            throw new NumericalException(
+                Invariant($"At a point drawn from one of two laws their log densities are {logP} and {logQ}, ")
+                    + "which cannot be compared. Use a metric on samples."
+            );
+        }
+
+        return logP - logQ;
+    }
 }

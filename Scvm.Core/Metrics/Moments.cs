@@ -4,6 +4,13 @@ using static System.FormattableString;
 namespace Scvm;
 
 /// <summary>Averages under a law, each with its standard error, from one sample or one quadrature.</summary>
+/// <example>
+/// <code>
+/// var moments = Moments.Of(solution.At(2), key);
+/// double mean = moments.Mean[0].Value;
+/// double variance = moments.Covariance[0][0].Value;
+/// </code>
+/// </example>
 public sealed class Moments
 {
     private readonly double[] points;
@@ -19,10 +26,7 @@ public sealed class Moments
         var columns = Columns(points);
         Mean = rule?.Means(x) ?? [.. columns.Select(column => Measurement.Of(column))];
         var offset = x - Expr.Vector([.. Mean.Select(mean => mean.Value)]);
-        Covariance = rule?.Means(Expr.Outer(offset, offset))?.Chunk(x.Size).ToArray()
-            ?? CovarianceOf([
-                .. columns.Select((column, k) => Array.ConvertAll(column, value => value - Mean[k].Value)),
-            ]);
+        Covariance = rule?.Means(Expr.Outer(offset, offset))?.Chunk(x.Size).ToArray() ?? SampleCovariance(columns);
         Entropy = EntropyOf(law, sample);
     }
 
@@ -45,6 +49,13 @@ public sealed class Moments
     /// Measures a solution at a time. In one or two dimensions this integrates its density, which also resolves rare
     /// events, and draws <paramref name="count"/> points only for the entropy and where that fails.
     /// </summary>
+    /// <example>
+    /// <code>
+    /// var line = new Problem(Equation.Diffusion(0.5), Distribution.StandardNormal(1), Time: 1);
+    /// var moments = Moments.At(Solver.Solve(line), time: 1, key);
+    /// Measurement rare = moments.Expectation(line.Parse("x > 5"))[0];
+    /// </code>
+    /// </example>
     public static Moments At(Solution solution, double time, RandomKey key, int count = 10_000)
     {
         var law = solution.At(time);
@@ -58,6 +69,12 @@ public sealed class Moments
     /// </summary>
     /// <param name="formula">A scalar, vector or matrix.</param>
     /// <param name="time">The value of t, which is needed only if the formula has it.</param>
+    /// <example>
+    /// <code>
+    /// var moments = Moments.Of(solution.At(2), key);
+    /// Measurement energy = moments.Expectation(0.5 * Expr.Dot(x, x))[0];
+    /// </code>
+    /// </example>
     public IReadOnlyList<Measurement> Expectation(Expr formula, double? time = null)
     {
         var atTime = InPosition(formula, time, Mean.Count);
@@ -67,7 +84,7 @@ public sealed class Moments
         }
 
         var values = Distribution.Compile(atTime, Mean.Count)(points);
-        return [.. Columns(values).Select(column => Finite(column, "The formula to average"))];
+        return [.. Columns(values).Select(column => FiniteMean(column, "The formula to average"))];
     }
 
     internal static int CheckCount(int count, int dimension) =>
@@ -82,24 +99,28 @@ public sealed class Moments
     {
         var x = Variables.Position(dimension);
         var atTime = time is { } t ? formula.Substitute(Variables.Time, t) : formula;
-        if (Graph.Order([atTime]).Find(node => node != x && node.Op is Symbol or Scvm.Expectation) is { } stray)
+        var stray = Graph.Order([atTime]).Find(node => node != x && node.Op is Symbol or Scvm.Expectation);
+        if (stray is null)
         {
-            throw new InputException(
-                stray == Variables.Time
-                    ? "The formula to average depends on t, so it needs a time."
-                    : $"A formula to average may use t and the position ({x.ShapeText}), "
-                        + $"but this one uses '{stray}' ({stray.ShapeText})."
-            );
+            return atTime;
         }
 
-        return atTime;
+        if (stray == Variables.Time)
+        {
+            throw new InputException("The formula to average depends on t, so it needs a time.");
+        }
+
+        throw new InputException(
+            $"A formula to average may use t and the position ({x.ShapeText}), "
+                + $"but this one uses '{stray}' ({stray.ShapeText})."
+        );
     }
 
     private static Measurement? EntropyOf(ILaw law, double[][] sample)
     {
         try
         {
-            return Finite(Array.ConvertAll(law.LogDensity(sample), value => -value), "The log density");
+            return FiniteMean(Array.ConvertAll(law.LogDensity(sample), value => -value), "The log density");
         }
         catch (InputException)
         {
@@ -108,7 +129,7 @@ public sealed class Moments
         }
     }
 
-    private static Measurement Finite(double[] values, string what) =>
+    private static Measurement FiniteMean(double[] values, string what) =>
         Spans.AreFinite(values)
             ? Measurement.Of(values)
             : throw new NumericalException(
@@ -116,6 +137,7 @@ public sealed class Moments
                     + $"{values.Count(value => !double.IsFinite(value))} of {values.Length} points of the law."
             );
 
+    /// <summary>The unbiased covariance of two centred columns.</summary>
     [MethodImpl(MethodImplOptions.AggressiveOptimization)]
     private static Measurement MeanProduct(double[] a, double[] b, double[] scratch)
     {
@@ -128,28 +150,30 @@ public sealed class Moments
         return Measurement.Of(scratch);
     }
 
-    private Measurement[][] CovarianceOf(double[][] centred)
+    private Measurement[][] SampleCovariance(double[][] columns)
     {
+        double[][] centred =
+        [
+            .. columns.Select((column, k) => Array.ConvertAll(column, value => value - Mean[k].Value)),
+        ];
         Measurement[][] matrix = [.. centred.Select(_ => new Measurement[centred.Length])];
         Workers.For(centred.Length, i =>
         {
             var scratch = new double[count];
             for (int j = 0; j <= i; j++)
             {
-                matrix[i][j] = matrix[j][i] = MeanProduct(centred[i], centred[j], scratch);
+                matrix[i][j] = MeanProduct(centred[i], centred[j], scratch);
+                matrix[j][i] = matrix[i][j];
             }
         });
         return matrix;
     }
 
+    /// <summary>The columns of a table that has one row for each draw, end to end.</summary>
     private double[][] Columns(double[] rows)
     {
         int width = rows.Length / count;
-        return
-        [
-            .. Enumerable
-                .Range(0, width)
-                .Select(k => Enumerable.Range(0, count).Select(i => rows[i * width + k]).ToArray()),
-        ];
+        double[] Column(int k) => [.. Enumerable.Range(0, count).Select(i => rows[i * width + k])];
+        return [.. Enumerable.Range(0, width).Select(Column)];
     }
 }

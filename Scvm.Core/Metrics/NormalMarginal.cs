@@ -20,6 +20,8 @@ internal sealed class NormalMarginal(double[] weights, Normal[] parts) : Margina
         double[] slope = Derivative.Grad(formula, x).Evaluate((x, origin));
         double offset = formula.Evaluate((x, origin))[0];
         int[] used = [.. Enumerable.Range(0, x.Size).Where(i => slope[i] != 0)];
+
+        // The formula a·x + b takes the Gaussian N(m, Σ) to N(a·m + b, aᵀΣa).
         Normal Part(int k)
         {
             double variance = used.Sum(i => used.Sum(j => slope[i] * mixture.ShapeOf(k)[i, j] * slope[j]));
@@ -44,7 +46,14 @@ internal sealed class NormalMarginal(double[] weights, Normal[] parts) : Margina
         for (int halving = 0; halving < 60; halving++)
         {
             double middle = (low + high) / 2;
-            (low, high) = Cdf(middle).Value < probability ? (middle, high) : (low, middle);
+            if (Cdf(middle).Value < probability)
+            {
+                low = middle;
+            }
+            else
+            {
+                high = middle;
+            }
         }
 
         return new(high, 0);

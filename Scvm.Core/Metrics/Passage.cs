@@ -4,6 +4,15 @@ namespace Scvm;
 /// The first passage to a problem's absorbing walls, up to one time. In a steady state the time is infinite, the mean
 /// time is that between two arrivals, and a wall's mass is its share of the arrivals.
 /// </summary>
+/// <example>
+/// <code>
+/// var free = new Problem(Equation.Diffusion(0.5), Distribution.Gaussian([0], 0.01), Time: 1);
+/// Solution escape = Solver.Solve(free with { Domain = [Boundary.Absorbing(-1, 1)] });
+/// var passage = Passage.Of(escape, time: 1);
+/// double survival = passage.Survival;
+/// double throughLowerWall = passage.Walls[0].Mass;
+/// </code>
+/// </example>
 public sealed class Passage
 {
     internal Passage(ExitFigures figures)
@@ -38,15 +47,19 @@ public sealed class Passage
     public double Error { get; }
 
     /// <summary>The passage in a solution at a time.</summary>
-    /// <example><code>double hit = Passage.Of(solution, solution.Time).Walls[0].Mass;</code></example>
     /// <exception cref="InputException">No wall absorbs, or the time is outside the solved range.</exception>
-    public static Passage Of(Solution solution, double time) =>
-        solution.Problem.Absorbs && solution.State.Inner is IAbsorbingState state
-            ? new(state.PassageAt(solution.Problem.CheckTime(time)))
-            : throw new InputException(
+    public static Passage Of(Solution solution, double time)
+    {
+        if (!solution.Problem.Absorbs || solution.State.Inner is not IAbsorbingState state)
+        {
+            throw new InputException(
                 "No wall of this problem absorbs, so nothing leaves. "
                     + "Give a variable's domain boundary = \"absorbing\", and solve again."
             );
+        }
+
+        return new(state.PassageAt(solution.Problem.CheckTime(time)));
+    }
 
     /// <summary>The survival and the mean time, in a line.</summary>
     public override string ToString() =>

@@ -16,6 +16,7 @@ internal sealed class TabulatedLaw : ICellLaw
     // The mass can be right by luck, so no table claims to be better than this.
     private const double LeastError = 1e-5;
 
+    // The two Gauss nodes of a cell lie this fraction of its width apart.
     private static readonly double NodeGap = 1 / Math.Sqrt(3);
 
     private readonly IReadOnlyList<Boundary> domain;
@@ -26,10 +27,9 @@ internal sealed class TabulatedLaw : ICellLaw
     {
         this.domain = domain;
         this.edges = edges;
-        double[][] nodes =
-        [
-            [],
-        ];
+
+        // The nodes and their weights are tensor products, built up one axis at a time.
+        double[][] nodes = [Array.Empty<double>()];
         double[] volumes = [1];
         foreach (double[] axis in edges)
         {
@@ -77,7 +77,8 @@ internal sealed class TabulatedLaw : ICellLaw
 
     public double Weigh(ReadOnlySpan<double> uniforms, Span<double> point)
     {
-        Span<double> shares = stackalloc double[2];
+        // Along each axis a fraction is 0 at the cell's first node and 1 at its second. The densities lie row by row.
+        Span<double> fractions = stackalloc double[2];
         double volume = 1;
         int node = 0;
         int stride = 0;
@@ -87,27 +88,29 @@ internal sealed class TabulatedLaw : ICellLaw
             int cell = (int)index;
             point[i] = double.Lerp(edges[i][cell], edges[i][cell + 1], index - cell);
             volume *= edges[i][cell + 1] - edges[i][cell];
-            shares[i] = 0.5 + (index - cell - 0.5) / NodeGap;
+            fractions[i] = 0.5 + (index - cell - 0.5) / NodeGap;
             stride = 2 * (edges[i].Length - 1);
             node = node * stride + 2 * cell;
         }
 
-        double across = shares[edges.Length - 1];
-        double density = Between(densities[node], densities[node + 1], across);
+        double across = fractions[edges.Length - 1];
+        double density = Interpolate(densities[node], densities[node + 1], across);
         if (edges.Length == 2)
         {
-            double next = Between(densities[node + stride], densities[node + stride + 1], across);
-            density = Between(density, next, shares[0]);
+            double next = Interpolate(densities[node + stride], densities[node + stride + 1], across);
+            density = Interpolate(density, next, fractions[0]);
         }
 
         return volume * density;
     }
 
-    // Tails fall exponentially, so the logarithm is the better line. Beside an edge of the support it would overshoot.
-    private static double Between(double first, double second, double share) =>
-        second / first is > 0.02 and < 50 and var ratio
-            ? first * Math.Pow(ratio, share)
-            : Math.Max(0, double.Lerp(first, second, share));
+    // Tails fall exponentially, so the logarithm is interpolated. Beside an edge of the support it would overshoot.
+    private static double Interpolate(double first, double second, double fraction)
+    {
+        double ratio = second / first;
+        bool isSmooth = ratio is > 0.02 and < 50;
+        return isSmooth ? first * Math.Pow(ratio, fraction) : Math.Max(0, double.Lerp(first, second, fraction));
+    }
 
     /// <summary>
     /// The quantiles of an even blend of two laws: that of the draws, which resolves peaks, and a uniform one that

@@ -4,10 +4,10 @@ namespace Scvm;
 internal sealed class WeightedMarginal : Marginal
 {
     private readonly Cubature rule;
-    private readonly Ladder[] batches;
-    private readonly Ladder pooled;
+    private readonly SortedValues[] batches;
+    private readonly SortedValues pooled;
 
-    private WeightedMarginal(Cubature rule, Ladder[] batches)
+    private WeightedMarginal(Cubature rule, SortedValues[] batches)
     {
         this.rule = rule;
         this.batches = batches;
@@ -19,17 +19,33 @@ internal sealed class WeightedMarginal : Marginal
 
     public override string Method => rule.IsSample ? $"{rule.Count} draws" : "quadrature of the solution's density";
 
-    // The share of the mass under the kernel. For draws it is the usual n^(−1/5), which balances noise and smoothing.
-    private double Window =>
-        rule.IsSample ? Math.Min(0.5, 1.3 * Math.Pow(rule.Count, -0.2))
-        : rule.Dimension == 1 ? 0.012
-        : 0.03;
+    /// <summary>
+    /// The fraction of the mass under the kernel. For draws it is the usual n^(−1/5), which balances noise and
+    /// smoothing.
+    /// </summary>
+    private double KernelMass
+    {
+        get
+        {
+            if (rule.IsSample)
+            {
+                return Math.Min(0.5, 1.3 * Math.Pow(rule.Count, -0.2));
+            }
+
+            return rule.Dimension == 1 ? 0.012 : 0.03;
+        }
+    }
 
     /// <summary>Null without a rule, or if the formula is not finite at a point that has weight.</summary>
     public static WeightedMarginal? Of(Cubature? rule, Expr formula)
     {
-        Ladder[]? batches = rule?.Evaluate(formula).Zip(rule.Weights, Ladder.OfWeighted).ToArray();
-        return batches?.All(batch => Spans.AreFinite(batch.Values)) == true ? new(rule!, batches) : null;
+        if (rule is null)
+        {
+            return null;
+        }
+
+        SortedValues[] batches = [.. rule.Evaluate(formula).Zip(rule.Weights, SortedValues.OfWeighted)];
+        return batches.All(batch => Spans.AreFinite(batch.Values)) ? new(rule, batches) : null;
     }
 
     public override Measurement Cdf(double value)
@@ -52,12 +68,14 @@ internal sealed class WeightedMarginal : Marginal
         // The outermost points fall a little short of a wall, at which the density may still be asked for.
         double width = Bandwidth(value);
         double slack = 0.05 * width;
-        if (value < pooled.Values[0] - slack || value > pooled.Values[^1] + slack || width == 0)
+        bool isOutside = value < pooled.Values[0] - slack || value > pooled.Values[^1] + slack;
+        if (isOutside || width == 0)
         {
             return new(0, 0);
         }
 
-        // Where the range ends within the kernel, a local linear fit keeps the estimate from sagging.
+        // Where the range ends within the kernel, a local linear fit removes the bias. Its kernel is (μ₂ −
+        // μ₁u)K(u)/(μ₀μ₂ − μ₁²), where μₖ are the moments of K over the part within the range.
         double from = Math.Max(-1, (pooled.Values[0] - value) / width);
         double to = Math.Min(1, (pooled.Values[^1] - value) / width);
         double Moment(int k) => KernelMoment(k, to) - KernelMoment(k, from);
@@ -87,11 +105,11 @@ internal sealed class WeightedMarginal : Marginal
     {
         double spread = pooled.Quantile(0.975) - pooled.Quantile(0.025);
         double low = 0;
-        double high = 0.5 * Window * (spread > 0 ? spread : pooled.Values[^1] - pooled.Values[0]);
+        double high = 0.5 * KernelMass * (spread > 0 ? spread : pooled.Values[^1] - pooled.Values[0]);
         for (int halving = 0; halving < 50; halving++)
         {
             double width = (low + high) / 2;
-            if (pooled.MassUpTo(value + width) - pooled.MassUpTo(value - width) > Window)
+            if (pooled.MassUpTo(value + width) - pooled.MassUpTo(value - width) > KernelMass)
             {
                 high = width;
             }
@@ -105,11 +123,11 @@ internal sealed class WeightedMarginal : Marginal
     }
 
     /// <summary>Values in ascending order, with their weights and the running sum of those.</summary>
-    private sealed class Ladder
+    private sealed class SortedValues
     {
         private readonly double[] cumulative;
 
-        public Ladder(double[] values, double[] weights)
+        public SortedValues(double[] values, double[] weights)
         {
             Array.Sort(values, weights);
             Values = values;
@@ -125,11 +143,12 @@ internal sealed class WeightedMarginal : Marginal
 
         public double[] Weights { get; }
 
-        public static Ladder OfWeighted(double[] values, double[] weights) =>
+        public static SortedValues OfWeighted(double[] values, double[] weights) =>
             new([.. values.Where((_, i) => weights[i] > 0)], Array.FindAll(weights, weight => weight > 0));
 
         public double MassUpTo(double value) => cumulative[CountUpTo(Values, value)] / cumulative[^1];
 
+        /// <summary>Whether a value occurs more often than rounding would explain, so that it is an atom.</summary>
         public bool Repeats(double value) => CountUpTo(Values, value) - CountUpTo(Values, Math.BitDecrement(value)) > 2;
 
         public double Quantile(double probability) =>
@@ -148,13 +167,22 @@ internal sealed class WeightedMarginal : Marginal
             return sum;
         }
 
+        /// <summary>How many entries are at most the limit.</summary>
         private static int CountUpTo(double[] ascending, double limit)
         {
             int low = 0;
-            for (int high = ascending.Length; low < high; )
+            int high = ascending.Length;
+            while (low < high)
             {
                 int middle = (low + high) / 2;
-                (low, high) = ascending[middle] <= limit ? (middle + 1, high) : (low, middle);
+                if (ascending[middle] <= limit)
+                {
+                    low = middle + 1;
+                }
+                else
+                {
+                    high = middle;
+                }
             }
 
             return low;

@@ -10,6 +10,7 @@ namespace Scvm;
 /// </summary>
 internal sealed class Cloud
 {
+    /// <summary>The number of doubles in a 512-bit vector.</summary>
     public const int Width = 8;
 
     // Beyond this, squared distances overflow.
@@ -23,17 +24,17 @@ internal sealed class Cloud
     /// <summary>Checks the points and weights. <paramref name="name"/> is what a refusal calls the cloud.</summary>
     public Cloud(double[][] points, double[]? weights, string name)
     {
-        Dimension =
-            points.Length > 0 && points[0].Length > 0
-                ? points[0].Length
-                : throw new InputException(
-                    $"The {name} is empty. It needs at least one point with at least one coordinate."
-                );
+        if (points.Length == 0 || points[0].Length == 0)
+        {
+            throw new InputException($"The {name} is empty. It needs at least one point with at least one coordinate.");
+        }
+
+        Dimension = points[0].Length;
         var flat = Flatten(points, name);
-        var shares = Normalise(weights ?? [.. points.Select(_ => 1.0)], points.Length, name);
-        Kept = [.. Enumerable.Range(0, points.Length).Where(i => shares[i] > 0)];
-        Weights = [.. Kept.Select(i => shares[i])];
-        anchor = [.. points[Array.IndexOf(shares, shares.Max())]];
+        var probabilities = Normalise(weights ?? [.. points.Select(_ => 1.0)], points.Length, name);
+        Kept = [.. Enumerable.Range(0, points.Length).Where(i => probabilities[i] > 0)];
+        Weights = [.. Kept.Select(i => probabilities[i])];
+        anchor = [.. points[Array.IndexOf(probabilities, probabilities.Max())]];
         offset = new double[Dimension];
         centred = new double[Count * Dimension];
         for (int i = 0; i < Count; i++)
@@ -51,7 +52,8 @@ internal sealed class Cloud
             double square = 0;
             for (int k = 0; k < Dimension; k++)
             {
-                double coordinate = centred[i * Dimension + k] -= offset[k];
+                centred[i * Dimension + k] -= offset[k];
+                double coordinate = centred[i * Dimension + k];
                 ref var block = ref Blocks[i / Width * Dimension + k];
                 block = block.WithElement(i % Width, coordinate);
                 square += coordinate * coordinate;
@@ -64,9 +66,8 @@ internal sealed class Cloud
         if (!(Radius + anchor.Max(Math.Abs) <= LargestExtent))
         {
             throw new InputException(
-                Invariant(
-                    $"The {name} has coordinates beyond {LargestExtent:0e0}, whose squares overflow. Use larger units."
-                )
+                Invariant($"The {name} has coordinates beyond {LargestExtent:0e0}, whose squares overflow. ")
+                    + "Use larger units."
             );
         }
     }
@@ -106,12 +107,15 @@ internal sealed class Cloud
     {
         var a = new Cloud(first, firstWeights, "first cloud");
         var b = new Cloud(second, secondWeights, "second cloud");
-        return a.Dimension == b.Dimension
-            ? (a, b)
-            : throw new InputException(
+        if (a.Dimension != b.Dimension)
+        {
+            throw new InputException(
                 "The clouds must have the same number of coordinates, "
                     + $"but the first has {a.Dimension} and the second {b.Dimension}."
             );
+        }
+
+        return (a, b);
     }
 
     /// <summary>The vector from the mean of <paramref name="other"/> to this cloud's.</summary>
@@ -134,20 +138,23 @@ internal sealed class Cloud
             );
         }
 
-        if (Array.FindIndex(weights, weight => !(weight >= 0 && double.IsFinite(weight))) is >= 0 and var bad)
+        int bad = Array.FindIndex(weights, weight => !(weight >= 0 && double.IsFinite(weight)));
+        if (bad >= 0)
         {
             throw new InputException(
-                Invariant(
-                    $"Weight {bad + 1} of the {name} is {weights[bad]}, but weights must be finite and not negative."
-                )
+                Invariant($"Weight {bad + 1} of the {name} is {weights[bad]}, ")
+                    + "but weights must be finite and not negative."
             );
         }
 
         double largest = weights.Max();
-        double total =
-            largest > 0
-                ? weights.Sum(weight => weight / largest)
-                : throw new InputException($"Every weight of the {name} is 0. At least one must be positive.");
+        if (largest == 0)
+        {
+            throw new InputException($"Every weight of the {name} is 0. At least one must be positive.");
+        }
+
+        // Dividing by the largest weight first keeps the sum from overflowing.
+        double total = weights.Sum(weight => weight / largest);
         return [.. weights.Select(weight => weight / largest / total)];
     }
 

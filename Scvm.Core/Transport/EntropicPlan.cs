@@ -11,6 +11,8 @@ internal sealed class EntropicPlan
     // A coarse stage only has to bring the next one within reach.
     private const int StageIterations = 30;
     private const double StageTolerance = 1e-2;
+
+    // The rate of convergence is measured over this many iterations.
     private const int RateWindow = 8;
     private const double MostRelaxation = 1.97;
 
@@ -63,15 +65,12 @@ internal sealed class EntropicPlan
         double halvings = Math.Ceiling(Math.Log2(Math.Max(from.Variance + to.Variance, epsilon)) - Math.Log2(epsilon));
         for (int stage = (int)halvings; stage > 0; stage--)
         {
-            plan.Alternate(
-                Math.ScaleB(epsilon, stage),
-                StageTolerance,
-                Math.Min(plan.Iterations + StageIterations, maxIterations / 2)
-            );
+            int lastIteration = Math.Min(plan.Iterations + StageIterations, maxIterations / 2);
+            plan.Alternate(Math.ScaleB(epsilon, stage), StageTolerance, lastIteration);
         }
 
         plan.Alternate(epsilon, tolerance, maxIterations);
-        plan.Cost = Mean(from, plan.Response(from, to, plan.g)) + Mean(to, plan.g);
+        plan.Cost = Mean(from, plan.CTransform(from, to, plan.g)) + Mean(to, plan.g);
         return plan;
     }
 
@@ -86,12 +85,13 @@ internal sealed class EntropicPlan
     {
         var f = new double[cloud.Count];
         var plan = new EntropicPlan(cloud, cloud, f, f) { epsilon = epsilon };
-        for (; plan.Iterations < maxIterations && !(plan.MarginalError <= tolerance); plan.Iterations++)
+        while (plan.Iterations < maxIterations && !(plan.MarginalError <= tolerance))
         {
-            var response = plan.Response(cloud, cloud, f);
-            plan.Cost = Mean(cloud, response) + Mean(cloud, f);
-            plan.MarginalError = plan.Update(cloud, f, response, 0.5);
+            var transform = plan.CTransform(cloud, cloud, f);
+            plan.Cost = Mean(cloud, transform) + Mean(cloud, f);
+            plan.MarginalError = plan.Update(cloud, f, transform, 0.5);
             afterIteration?.Invoke(plan);
+            plan.Iterations++;
         }
 
         return plan;
@@ -113,6 +113,7 @@ internal sealed class EntropicPlan
     private static double Mean(Cloud cloud, double[] values) =>
         cloud.Weights.Select((weight, i) => weight * values[i]).Sum();
 
+    /// <summary>Sinkhorn's iteration at one ε: it updates f and g in turn until the marginals fit.</summary>
     private void Alternate(double stageEpsilon, double tolerance, int lastIteration)
     {
         epsilon = stageEpsilon;
@@ -121,10 +122,9 @@ internal sealed class EntropicPlan
         for (int step = 0; Iterations < lastIteration && !(MarginalError <= tolerance); step++, Iterations++)
         {
             double factor = step == 0 ? 1 : relaxation;
-            MarginalError = Math.Max(
-                Update(from, f, Response(from, to, g), factor),
-                Update(to, g, Response(to, from, f), factor)
-            );
+            double sourceError = Update(from, f, CTransform(from, to, g), factor);
+            double targetError = Update(to, g, CTransform(to, from, f), factor);
+            MarginalError = Math.Max(sourceError, targetError);
             afterIteration?.Invoke(this);
             if (step % RateWindow == 1)
             {
@@ -151,35 +151,39 @@ internal sealed class EntropicPlan
     }
 
     /// <summary>
-    /// Moves a potential towards its best response, or past it, and returns the error of the marginal before the move.
+    /// Moves a potential towards the soft c-transform of the other, or past it, and returns the error of the marginal
+    /// before the move.
     /// </summary>
-    private double Update(Cloud cloud, double[] potential, double[] response, double factor)
+    private double Update(Cloud cloud, double[] potential, double[] transform, double factor)
     {
         double error = 0;
         for (int i = 0; i < potential.Length; i++)
         {
-            double gap = (response[i] - potential[i]) / epsilon;
+            double gap = (transform[i] - potential[i]) / epsilon;
             error += cloud.Weights[i] * Math.Abs(Math.Exp(-gap) - 1);
 
             // An overshoot of at most log(1 + gap) never lowers the dual, so the iteration converges from anywhere.
-            potential[i] = response[i] + epsilon * (factor - 1) * (gap > 0 && factor > 1 ? Math.Log(1 + gap) : gap);
+            double overshoot = gap > 0 && factor > 1 ? Math.Log(1 + gap) : gap;
+            potential[i] = transform[i] + epsilon * (factor - 1) * overshoot;
         }
 
         return error;
     }
 
     /// <summary>
-    /// The potential on <paramref name="cloud"/> that makes its marginal exact, given the potential on the other.
+    /// The potential on <paramref name="cloud"/> that makes its marginal exact, given the potential on the other: fᵢ =
+    /// −ε log Σⱼ bⱼ·exp((gⱼ − |xᵢ − yⱼ|²)/ε).
     /// </summary>
-    private double[] Response(Cloud cloud, Cloud other, double[] potential)
+    private double[] CTransform(Cloud cloud, Cloud other, double[] potential)
     {
         var bias = Bias(other, potential);
         return Pairwise.Map(cloud.Count, i => -epsilon * Pairwise.LogSumExp(cloud[i], other, bias, epsilon));
     }
 
-    private Vector512<double>[] Bias(Cloud cloud, double[] potential) =>
-        Pairwise.Packed(
-            [.. potential.Select((value, j) => value / epsilon + Math.Log(cloud.Weights[j]))],
-            double.NegativeInfinity
-        );
+    /// <summary>gⱼ/ε + log bⱼ for each point, as <see cref="Pairwise.LogSumExp"/> takes it.</summary>
+    private Vector512<double>[] Bias(Cloud cloud, double[] potential)
+    {
+        double[] bias = [.. potential.Select((value, j) => value / epsilon + Math.Log(cloud.Weights[j]))];
+        return Pairwise.Packed(bias, spare: double.NegativeInfinity);
+    }
 }

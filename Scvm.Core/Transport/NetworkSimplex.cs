@@ -22,14 +22,18 @@ internal sealed class NetworkSimplex
     private readonly Cloud sources;
     private readonly Cloud sinks;
 
-    // Sinks are numbered first, padded to whole vectors, so that their potentials can be read as prices.
+    // Sinks are numbered first, padded to whole vectors, so that their potentials can be read as vectors.
     private readonly int firstSource;
+
+    // The tree. The children of a node form a doubly linked list.
     private readonly int[] parent;
     private readonly int[] firstChild;
-    private readonly int[] next;
-    private readonly int[] previous;
+    private readonly int[] nextSibling;
+    private readonly int[] previousSibling;
     private readonly int[] depth;
     private readonly int[] queue;
+
+    // The flow and the cost belong to the arc between a node and its parent.
     private readonly double[] flow;
     private readonly double[] cost;
     private readonly double[] potential;
@@ -43,8 +47,8 @@ internal sealed class NetworkSimplex
         int[] Links() => [.. Enumerable.Repeat(None, nodes)];
         parent = Links();
         firstChild = Links();
-        next = Links();
-        previous = Links();
+        nextSibling = Links();
+        previousSibling = Links();
         depth = new int[nodes];
         queue = new int[nodes];
         flow = new double[nodes];
@@ -58,7 +62,7 @@ internal sealed class NetworkSimplex
     {
         var simplex =
             first.Count >= second.Count ? new NetworkSimplex(first, second) : new NetworkSimplex(second, first);
-        simplex.MatchInOrder();
+        simplex.StartFromNorthWestCorner();
         if (first.Dimension > 1)
         {
             simplex.Improve();
@@ -69,33 +73,41 @@ internal sealed class NetworkSimplex
 
     private static int[] Sorted(Cloud cloud) => [.. Enumerable.Range(0, cloud.Count).OrderBy(i => cloud[i][0])];
 
-    /// <summary>The monotone plan along the first coordinate, which in one dimension is already optimal.</summary>
-    private void MatchInOrder()
+    /// <summary>
+    /// The north-west corner rule along the first coordinate. Its monotone plan is already optimal in one dimension.
+    /// </summary>
+    private void StartFromNorthWestCorner()
     {
         var from = Sorted(sources);
         var to = Sorted(sinks);
         var supply = sources.Weights[from[0]];
         double demand = 0.0;
-        for (int i = 0, j = -1; i < from.Length - 1 || j < to.Length - 1; )
+        int i = 0;
+        int j = -1;
+        while (i < from.Length - 1 || j < to.Length - 1)
         {
             // On a tie the next source comes first, so that the empty arc points at the root. The last points absorb
             // the rounding of the weights.
-            bool nextSink = i == from.Length - 1 || (supply > 0 && j < to.Length - 1);
+            bool isLastSource = i == from.Length - 1;
+            bool isLastSink = j == to.Length - 1;
             double mass;
-            if (nextSink)
+            if (isLastSource || (supply > 0 && !isLastSink))
             {
-                demand = sinks.Weights[to[++j]];
-                mass = i == from.Length - 1 ? demand : Math.Min(supply, demand);
+                j++;
+                demand = sinks.Weights[to[j]];
+                mass = isLastSource ? demand : Math.Min(supply, demand);
+                Attach(to[j], firstSource + from[i], mass, ArcCost(from[i], to[j]));
+                UpdatePotentials(to[j]);
             }
             else
             {
-                supply = sources.Weights[from[++i]];
-                mass = j == to.Length - 1 ? supply : Math.Min(supply, demand);
+                i++;
+                supply = sources.Weights[from[i]];
+                mass = isLastSink ? supply : Math.Min(supply, demand);
+                Attach(firstSource + from[i], to[j], mass, ArcCost(from[i], to[j]));
+                UpdatePotentials(firstSource + from[i]);
             }
 
-            var (child, above) = nextSink ? (to[j], firstSource + from[i]) : (firstSource + from[i], to[j]);
-            Attach(child, above, mass, ArcCost(from[i], to[j]));
-            Reprice(child);
             supply -= mass;
             demand = Math.Max(0, demand - mass);
         }
@@ -109,15 +121,18 @@ internal sealed class NetworkSimplex
     {
         var prices = MemoryMarshal.Cast<double, Vector512<double>>(potential.AsSpan(0, firstSource));
         double tolerance = RelativeTolerance * Math.Pow(sources.Radius + sinks.Radius, 2);
-        for (long pivots = 0, row = 0; pivots < (long)PivotsPerNode * parent.Length; pivots++)
+        long row = 0;
+        for (long pivots = 0; pivots < (long)PivotsPerNode * parent.Length; pivots++)
         {
             var source = None;
             var sink = None;
             var best = tolerance;
             for (int seen = 0; seen < sources.Count && (seen < RowsPerPivot || source == None); seen++)
             {
-                int i = (int)(row++ % sources.Count);
-                var (j, gain) = Pairwise.BestOffer(sources[i], sinks, prices);
+                // An arc's gain is minus its reduced cost: the potentials of its two ends, less its cost.
+                int i = (int)(row % sources.Count);
+                row++;
+                var (j, gain) = Pairwise.BestArc(sources[i], sinks, prices);
                 gain += potential[firstSource + i];
                 if (gain > best)
                 {
@@ -184,10 +199,11 @@ internal sealed class NetworkSimplex
         int leaving = leavesOnRight ? rightNode : leftNode;
         int node = leavesOnRight ? sink : source;
         int above = leavesOnRight ? source : sink;
+        int apex = left;
         if (mass > 0)
         {
-            Push(source, left, mass);
-            Push(sink, left, -mass);
+            Push(source, apex, mass);
+            Push(sink, apex, -mass);
         }
 
         // The part that is cut off now hangs from the new arc, so the path up to the leaving arc turns over.
@@ -205,7 +221,7 @@ internal sealed class NetworkSimplex
             arcCost = oldCost;
         }
 
-        Reprice(top);
+        UpdatePotentials(top);
     }
 
     [MethodImpl(MethodImplOptions.AggressiveOptimization)]
@@ -222,16 +238,17 @@ internal sealed class NetworkSimplex
     /// downwards.
     /// </summary>
     [MethodImpl(MethodImplOptions.AggressiveOptimization)]
-    private void Reprice(int top)
+    private void UpdatePotentials(int top)
     {
         queue[0] = top;
-        for (int head = 0, tail = 1; head < tail; head++)
+        int tail = 1;
+        for (int head = 0; head < tail; head++)
         {
             int node = queue[head];
             int above = parent[node];
             depth[node] = depth[above] + 1;
             potential[node] = cost[node] - potential[above];
-            for (int child = firstChild[node]; child != None; child = next[child])
+            for (int child = firstChild[node]; child != None; child = nextSibling[child])
             {
                 queue[tail++] = child;
             }
@@ -244,22 +261,30 @@ internal sealed class NetworkSimplex
         parent[node] = above;
         flow[node] = mass;
         cost[node] = arcCost;
-        previous[node] = None;
-        next[node] = firstChild[above];
+        previousSibling[node] = None;
+        nextSibling[node] = firstChild[above];
         firstChild[above] = node;
-        if (next[node] != None)
+        if (nextSibling[node] != None)
         {
-            previous[next[node]] = node;
+            previousSibling[nextSibling[node]] = node;
         }
     }
 
     [MethodImpl(MethodImplOptions.AggressiveInlining)]
     private void Detach(int node)
     {
-        (previous[node] == None ? ref firstChild[parent[node]] : ref next[previous[node]]) = next[node];
-        if (next[node] != None)
+        if (previousSibling[node] == None)
         {
-            previous[next[node]] = previous[node];
+            firstChild[parent[node]] = nextSibling[node];
+        }
+        else
+        {
+            nextSibling[previousSibling[node]] = nextSibling[node];
+        }
+
+        if (nextSibling[node] != None)
+        {
+            previousSibling[nextSibling[node]] = previousSibling[node];
         }
     }
 

@@ -71,7 +71,9 @@ internal static class Pairwise
         for (int b = 0; b < bias.Length; b++)
         {
             var power = Vector512.MaxNative((terms[b] - Vector512.Create(peak)) * toBits, Vector512.Create(Negligible));
-            sums += terms[b] = Exp2(power);
+            var term = Exp2(power);
+            terms[b] = term;
+            sums += term;
         }
 
         double sum = Vector512.Sum(sums);
@@ -106,27 +108,24 @@ internal static class Pairwise
 
     /// <summary>The j with the greatest priceⱼ − |x − yⱼ|², and that value.</summary>
     [MethodImpl(MethodImplOptions.AggressiveOptimization)]
-    public static (int Index, double Gain) BestOffer(ReadOnlySpan<double> point, Cloud cloud, ReadOnlySpan<Pack> prices)
+    public static (int Index, double Gain) BestArc(ReadOnlySpan<double> point, Cloud cloud, ReadOnlySpan<Pack> prices)
     {
         var blocks = cloud.Blocks;
         var best = Vector512.Create(double.NegativeInfinity);
-        var where = Vector512<long>.Zero;
+        var bestBlock = Vector512<long>.Zero;
         for (int b = 0; b < prices.Length; b++)
         {
             var gain = prices[b] - SquaredDistances(point, blocks, b);
-            where = Vector512.ConditionalSelect(
-                Vector512.GreaterThan(gain, best).AsInt64(),
-                Vector512.Create((long)b),
-                where
-            );
+            var isBetter = Vector512.GreaterThan(gain, best).AsInt64();
+            bestBlock = Vector512.ConditionalSelect(isBetter, Vector512.Create((long)b), bestBlock);
             best = Vector512.MaxNative(best, gain);
         }
 
         int lane = LargestLane(best);
-        return ((int)where[lane] * Cloud.Width + lane, best[lane]);
+        return ((int)bestBlock[lane] * Cloud.Width + lane, best[lane]);
     }
 
-    // Differences, not |x|² + |y|² − 2x·y, which loses the digits of close pairs.
+    // This squares the differences, because |x|² + |y|² − 2x·y would lose the digits of close pairs.
     [MethodImpl(MethodImplOptions.AggressiveInlining)]
     private static Pack SquaredDistances(ReadOnlySpan<double> point, Pack[] blocks, int block)
     {
@@ -160,13 +159,12 @@ internal static class Pairwise
         // Adding 1.5·2⁵² rounds to an integer n and leaves n + 1023, the exponent field of 2ⁿ, in the low bits.
         var magic = Vector512.Create(6755399441055744.0 + 1023);
         var shifted = x + magic;
+
+        // The remainder r = (x − n)·ln 2 goes into the Taylor series of eʳ up to r¹¹, two terms at a time.
         var r = (x - (shifted - magic)) * 0.6931471805599453;
         var square = r * r;
-        var series = Vector512.MultiplyAddEstimate(
-            Line(r, 1.0 / 3628800, 1.0 / 39916800),
-            square,
-            Line(r, 1.0 / 40320, 1.0 / 362880)
-        );
+        var series = Line(r, 1.0 / 3628800, 1.0 / 39916800);
+        series = Vector512.MultiplyAddEstimate(series, square, Line(r, 1.0 / 40320, 1.0 / 362880));
         series = Vector512.MultiplyAddEstimate(series, square, Line(r, 1.0 / 720, 1.0 / 5040));
         series = Vector512.MultiplyAddEstimate(series, square, Line(r, 1.0 / 24, 1.0 / 120));
         series = Vector512.MultiplyAddEstimate(series, square, Line(r, 1.0 / 2, 1.0 / 6));

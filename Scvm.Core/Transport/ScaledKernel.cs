@@ -16,16 +16,23 @@ internal readonly unsafe struct ScaledKernel
     // Entries stop here on their way down, which keeps their squares normal numbers and every sum positive.
     private const float Floor = 1e-12f;
     private const float LeastPower = -60;
-    private const float MostCarried = 1e3f;
+
+    // A column's scaling is carried into the next stage only within this factor of its mass.
+    private const float LargestCarriedScaling = 1e3f;
 
     private readonly int sources;
     private readonly int rows;
     private readonly int stride;
+
+    // K lies row by row, each padded to the stride.
     private readonly float* entries;
     private readonly float* u;
     private readonly float* rowMass;
     private readonly float* v;
     private readonly float* columnMass;
+
+    // These are the column sums of the current sweep, and the scalings v that are being multiplied into K. The latter
+    // is scratch space outside a sweep.
     private readonly float* sums;
     private readonly float* absorbed;
 
@@ -57,7 +64,11 @@ internal readonly unsafe struct ScaledKernel
     public void Fill(float* x, float* y, int dimension, double sharpness)
     {
         var slope = Vector512.Create((float)(-sharpness / Math.Log(2)));
-        for (nint i = 0, height = rows, length = stride; i < height; i += 2)
+
+        // Two rows at a time share each load of a target.
+        nint height = rows;
+        nint length = stride;
+        for (nint i = 0; i < height; i += 2)
         {
             float* row = entries + i * length;
             for (nint j = 0; j < length; j += Width)
@@ -86,34 +97,30 @@ internal readonly unsafe struct ScaledKernel
     [MethodImpl(MethodImplOptions.AggressiveOptimization)]
     public void Sweep(bool halveEpsilon, bool overshoot, bool downwards)
     {
-        for (int j = 0; halveEpsilon && j < stride; j += Width)
+        if (halveEpsilon)
         {
-            // Potentials are nearly linear in ε, so the scaling that the last stage needed is a good guess for this
-            // one.
-            At(absorbed + j) = At(v + j);
-            At(v + j) = Vector512.ClampNative(
-                At(v + j),
-                At(columnMass + j) / MostCarried,
-                At(columnMass + j) * MostCarried
-            );
+            CarryColumnScalings();
         }
 
         for (int done = 0; done < rows; done += Width)
         {
             int i = downwards ? done : rows - Width - done;
-            for (int row = i; halveEpsilon && row < i + Width; row++)
+            if (halveEpsilon)
             {
-                Square(row);
+                for (int row = i; row < i + Width; row++)
+                {
+                    Square(row);
+                }
             }
 
-            At(u + i) = Fit(At(u + i), At(rowMass + i) / RowProducts(i, v), overshoot);
+            At(u + i) = Relax(At(u + i), At(rowMass + i) / RowProducts(i, v), overshoot);
             AddEightRows(i);
             AddEightRows(i + 8);
         }
 
         for (int j = 0; j < stride; j += Width)
         {
-            At(v + j) = Fit(At(v + j), At(columnMass + j) / At(sums + j), overshoot);
+            At(v + j) = Relax(At(v + j), At(columnMass + j) / At(sums + j), overshoot);
             At(sums + j) = Pack.Zero;
         }
     }
@@ -168,20 +175,16 @@ internal readonly unsafe struct ScaledKernel
     /// The exact scaling, or over-relaxation by 1.75 in its logarithm, held back where the step is long.
     /// </summary>
     [MethodImpl(MethodImplOptions.AggressiveInlining)]
-    private static Pack Fit(Pack old, Pack exact, bool overshoot)
+    private static Pack Relax(Pack old, Pack exact, bool overshoot)
     {
         if (!overshoot)
         {
             return exact;
         }
 
-        var root = Vector512.Sqrt(
-            Vector512.ClampNative(
-                exact / (old + Vector512.Create(Floor * Floor)),
-                Vector512.Create(0.01f),
-                Vector512.Create(4f)
-            )
-        );
+        // The result is exact · (exact/old)^(3/4).
+        var ratio = exact / (old + Vector512.Create(Floor * Floor));
+        var root = Vector512.Sqrt(Vector512.ClampNative(ratio, Vector512.Create(0.01f), Vector512.Create(4f)));
         return exact * root * Vector512.Sqrt(root);
     }
 
@@ -193,8 +196,9 @@ internal readonly unsafe struct ScaledKernel
     private static Pack Exp2(Pack x)
     {
         x = Vector512.MaxNative(x, Vector512.Create(LeastPower));
-        var shifted = x + Vector512.Create(12583039f);
-        var r = (x - (shifted - Vector512.Create(12583039f))) * 0.69314718f;
+        var magic = Vector512.Create(12583039f);
+        var shifted = x + magic;
+        var r = (x - (shifted - magic)) * 0.69314718f;
         var series = Vector512.MultiplyAddEstimate(r, Vector512.Create(1f / 720), Vector512.Create(1f / 120));
         series = Vector512.MultiplyAddEstimate(series, r, Vector512.Create(1f / 24));
         series = Vector512.MultiplyAddEstimate(series, r, Vector512.Create(1f / 6));
@@ -203,13 +207,30 @@ internal readonly unsafe struct ScaledKernel
         return Vector512.MultiplyAddEstimate(series, r, Pack.One) * (shifted.AsInt32() << 23).AsSingle();
     }
 
+    /// <summary>
+    /// Sets the column scalings aside for <see cref="Square"/>. Potentials are nearly linear in ε, so the scaling that
+    /// the last stage needed is also a good guess for the next.
+    /// </summary>
+    [MethodImpl(MethodImplOptions.AggressiveInlining)]
+    private void CarryColumnScalings()
+    {
+        for (int j = 0; j < stride; j += Width)
+        {
+            var mass = At(columnMass + j);
+            At(absorbed + j) = At(v + j);
+            At(v + j) = Vector512.ClampNative(At(v + j), mass / LargestCarriedScaling, mass * LargestCarriedScaling);
+        }
+    }
+
+    /// <summary>Replaces a row of K by the square of the plan uᵢ·Kᵢⱼ·vⱼ, which halves ε.</summary>
     [MethodImpl(MethodImplOptions.AggressiveInlining)]
     private void Square(int i)
     {
         float* row = entries + (nint)i * stride;
         float* scaling = absorbed;
         var scale = Vector512.Create(u[i]);
-        for (nint j = 0, length = stride; j < length; j += Width)
+        nint length = stride;
+        for (nint j = 0; j < length; j += Width)
         {
             var plan = Vector512.MaxNative(At(row + j) * At(scaling + j) * scale, Vector512.Create(Floor));
             At(row + j) = plan * plan;
@@ -221,17 +242,15 @@ internal readonly unsafe struct ScaledKernel
     private Pack RowProducts(int first, float* vector)
     {
         float* products = stackalloc float[Width];
-        for (nint i = 0, length = stride; i < Width; i += 4)
+        nint length = stride;
+        for (nint i = 0; i < Width; i += 4)
         {
             Pack a = Pack.Zero;
             Pack b = Pack.Zero;
             Pack c = Pack.Zero;
             Pack d = Pack.Zero;
-            for (
-                float* entry = entries + (first + i) * length, factor = vector;
-                factor < vector + length;
-                entry += Width, factor += Width
-            )
+            float* entry = entries + (first + i) * length;
+            for (float* factor = vector; factor < vector + length; factor += Width, entry += Width)
             {
                 var value = At(factor);
                 a = Vector512.MultiplyAddEstimate(At(entry), value, a);
@@ -263,30 +282,19 @@ internal readonly unsafe struct ScaledKernel
         Pack f = Vector512.Create(s[5]);
         Pack g = Vector512.Create(s[6]);
         Pack h = Vector512.Create(s[7]);
-        for (
-            float* entry = entries + first * length, sum = sums, end = sums + length;
-            sum < end;
-            entry += Width, sum += Width
-        )
+        float* entry = entries + first * length;
+        float* end = sums + length;
+        for (float* sum = sums; sum < end; sum += Width, entry += Width)
         {
-            var upper = Vector512.MultiplyAddEstimate(
-                At(entry),
-                a,
-                Vector512.MultiplyAddEstimate(At(entry + length), b, At(sum))
-            );
-            upper = Vector512.MultiplyAddEstimate(
-                At(entry + 2 * length),
-                c,
-                Vector512.MultiplyAddEstimate(At(entry + 3 * length), d, upper)
-            );
+            // Two chains of multiply-adds run side by side.
+            var upper = Vector512.MultiplyAddEstimate(At(entry + length), b, At(sum));
+            upper = Vector512.MultiplyAddEstimate(At(entry), a, upper);
+            upper = Vector512.MultiplyAddEstimate(At(entry + 3 * length), d, upper);
+            upper = Vector512.MultiplyAddEstimate(At(entry + 2 * length), c, upper);
             var lower = Vector512.MultiplyAddEstimate(At(entry + 4 * length), e, At(entry + 5 * length) * f);
-            At(sum) =
-                upper
-                + Vector512.MultiplyAddEstimate(
-                    At(entry + 6 * length),
-                    g,
-                    Vector512.MultiplyAddEstimate(At(entry + 7 * length), h, lower)
-                );
+            lower = Vector512.MultiplyAddEstimate(At(entry + 7 * length), h, lower);
+            lower = Vector512.MultiplyAddEstimate(At(entry + 6 * length), g, lower);
+            At(sum) = upper + lower;
         }
     }
 }

@@ -11,6 +11,8 @@ internal static unsafe class Sinkhorn
 {
     // Each halving of ε doubles the relative error of an entry, so single precision has no digits left beyond this.
     private const int MostHalvings = 20;
+
+    // The first stages have a large ε and converge at once, so they take fewer sweeps and no over-relaxation.
     private const int SmoothStages = 2;
     private const int SmoothSweeps = 2;
     private const int Sweeps = 6;
@@ -38,9 +40,10 @@ internal static unsafe class Sinkhorn
         ArgumentOutOfRangeException.ThrowIfZero(Math.Min(n, m));
         ArgumentOutOfRangeException.ThrowIfNegativeOrZero(epsilon);
         ArgumentOutOfRangeException.ThrowIfNotEqual(displacement.Length, from.Length);
-        var memory = ArrayPool<float>.Shared.Rent(
-            checked(16 + dimension * (rows + columns) + ScaledKernel.Size(rows, Math.Max(rows, columns)))
-        );
+
+        // The memory holds both clouds and one kernel, after up to 16 floats that align them to 64 bytes.
+        int size = checked(16 + dimension * (rows + columns) + ScaledKernel.Size(rows, Math.Max(rows, columns)));
+        var memory = ArrayPool<float>.Shared.Rent(size);
         fixed (float* start = memory)
         {
             float* x = (float*)(((nuint)start + 63) & ~(nuint)63);
@@ -50,18 +53,15 @@ internal static unsafe class Sinkhorn
             double[] toMean = new double[dimension];
             double fromRadius = Standardise(from, fromMean, x, rows);
             double toRadius = Standardise(to, toMean, y, columns);
+            bool areFinite = double.IsFinite(fromRadius + toRadius);
             for (int i = 0; i < displacement.Length; i++)
             {
-                displacement[i] = double.IsFinite(fromRadius + toRadius)
-                    ? toMean[i % dimension] - fromMean[i % dimension]
-                    : double.NaN;
+                displacement[i] = areFinite ? toMean[i % dimension] - fromMean[i % dimension] : double.NaN;
             }
 
             // A plan depends on the points only through x·y/ε, so each cloud can be moved and scaled on its own.
-            epsilon = Math.Max(
-                epsilon,
-                fromRadius * Math.Max(Math.ScaleB(toRadius, -MostHalvings), fromRadius * 1e-14)
-            );
+            double leastEpsilon = fromRadius * Math.Max(Math.ScaleB(toRadius, -MostHalvings), fromRadius * 1e-14);
+            epsilon = Math.Max(epsilon, leastEpsilon);
             var across = new ScaledKernel(scratch, n, m);
             Anneal(across, x, y, dimension, fromRadius * toRadius / epsilon);
             across.AddBarycentres(y, dimension, toRadius, displacement);
@@ -75,18 +75,21 @@ internal static unsafe class Sinkhorn
         ArrayPool<float>.Shared.Return(memory);
     }
 
+    /// <summary>ε-scaling: the sharpness 1/ε starts at no more than 1, and doubles at each stage.</summary>
     private static void Anneal(ScaledKernel kernel, float* x, float* y, int dimension, double sharpness)
     {
         int halvings = sharpness > 1 ? (int)Math.Ceiling(Math.Log2(sharpness)) : 0;
         kernel.Fill(x, y, dimension, Math.ScaleB(sharpness, -halvings));
         for (int stage = 0; stage <= halvings; stage++)
         {
-            bool smooth = stage < SmoothStages;
-            for (int sweep = 0; sweep < (smooth && stage < halvings ? SmoothSweeps : Sweeps); sweep++)
+            bool isSmooth = stage < SmoothStages;
+            int sweeps = isSmooth && stage < halvings ? SmoothSweeps : Sweeps;
+            for (int sweep = 0; sweep < sweeps; sweep++)
             {
+                bool startsStage = sweep == 0;
                 kernel.Sweep(
-                    halveEpsilon: stage > 0 && sweep == 0,
-                    overshoot: sweep > 0 && !smooth,
+                    halveEpsilon: startsStage && stage > 0,
+                    overshoot: !startsStage && !isSmooth,
                     downwards: sweep % 2 == 1
                 );
             }

@@ -1,6 +1,12 @@
 namespace Scvm;
 
 /// <summary>The debiased Sinkhorn divergence between two clouds, and how its computation went.</summary>
+/// <example>
+/// <code>
+/// SinkhornResult result = Transport.SinkhornDivergence([[0], [1]], [[2], [3]]);
+/// double? distance = result.Converged ? result.Distance : null;
+/// </code>
+/// </example>
 public sealed class SinkhornResult
 {
     internal SinkhornResult(double squaredDistance, double[][] gradient, double epsilon, bool converged, int iterations)

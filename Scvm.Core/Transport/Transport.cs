@@ -6,6 +6,13 @@ namespace Scvm;
 /// Optimal transport between clouds of points, one row per point, under the cost |x − y|².
 /// Weights are equal unless given; they may be 0 and need not add up to 1.
 /// </summary>
+/// <example>
+/// <code>
+/// double[][] early = solution.At(1).Sample(200, key.Split(1));
+/// double[][] late = solution.At(2).Sample(300, key.Split(2));
+/// double distance = Transport.Wasserstein2(early, late);
+/// </code>
+/// </example>
 public static class Transport
 {
     /// <summary>
@@ -23,7 +30,11 @@ public static class Transport
     /// <summary>
     /// The exact Wasserstein-2 distance, not squared. In two or more dimensions a cloud may have up to 20,000 points.
     /// </summary>
-    /// <example><code>Transport.Wasserstein2([[0], [1]], [[2], [3]]) // 2</code></example>
+    /// <example>
+    /// <code>
+    /// double distance = Transport.Wasserstein2([[0], [1]], [[2], [3]], firstWeights: [3, 1]);
+    /// </code>
+    /// </example>
     public static double Wasserstein2(
         double[][] first,
         double[][] second,
@@ -32,12 +43,15 @@ public static class Transport
     )
     {
         var (a, b) = Cloud.Pair(first, second, firstWeights, secondWeights);
-        return a.Dimension == 1 || Math.Max(a.Count, b.Count) <= ExactLimit
-            ? Math.Sqrt(a.SquaredShiftFrom(b) + NetworkSimplex.Cost(a, b))
-            : throw new InputException(
+        if (a.Dimension > 1 && Math.Max(a.Count, b.Count) > ExactLimit)
+        {
+            throw new InputException(
                 $"Exact Wasserstein-2 takes up to {ExactLimit} points a cloud in two or more dimensions, "
                     + $"but these have {a.Count} and {b.Count}. Use fewer points, or the Sinkhorn divergence."
             );
+        }
+
+        return Math.Sqrt(a.SquaredShiftFrom(b) + NetworkSimplex.Cost(a, b));
     }
 
     /// <summary>
@@ -55,7 +69,12 @@ public static class Transport
     /// <param name="maxIterations">
     /// The iterations after which to stop anyway, with <see cref="SinkhornResult.Converged"/> false.
     /// </param>
-    /// <example><code>var result = Transport.SinkhornDivergence(first, second, epsilon: 0.01);</code></example>
+    /// <example>
+    /// <code>
+    /// var result = Transport.SinkhornDivergence([[0, 0], [1, 0]], [[0, 2], [1, 3]], epsilon: 0.01);
+    /// double[] byFirstPoint = result.Gradient[0];
+    /// </code>
+    /// </example>
     public static SinkhornResult SinkhornDivergence(
         double[][] first,
         double[][] second,
@@ -87,8 +106,38 @@ public static class Transport
             );
         }
 
+        double chosen = ChooseEpsilon(a, b, epsilon);
+
+        void Report(int number, EntropicPlan plan) =>
+            progress?.Invoke(
+                Invariant($"Sinkhorn, plan {number} of 3, iteration {plan.Iterations + 1}: ")
+                    + Invariant($"epsilon {plan.Epsilon:G3} (goal {chosen:G3}), ")
+                    + Invariant($"error {plan.MarginalError:0.0e0} (goal {tolerance:0e0})")
+            );
+
+        var across = EntropicPlan.Between(a, b, chosen, tolerance, maxIterations, plan => Report(1, plan));
+        var withinFirst = EntropicPlan.Within(a, chosen, tolerance, maxIterations, plan => Report(2, plan));
+        var withinSecond = EntropicPlan.Within(b, chosen, tolerance, maxIterations, plan => Report(3, plan));
+
+        // The divergence is never negative; the dual of an unfinished plan is slightly low.
+        double squared = a.SquaredShiftFrom(b) + Math.Max(0, across.Cost - (withinFirst.Cost + withinSecond.Cost) / 2);
+        if (!double.IsFinite(squared))
+        {
+            throw new NumericalException(
+                Invariant($"The Sinkhorn divergence is not finite at epsilon {chosen}. ")
+                    + "Use one nearer the clouds' variance."
+            );
+        }
+
+        bool converged = new[] { across, withinFirst, withinSecond }.All(plan => plan.MarginalError <= tolerance);
+        double[][] gradient = Gradient(a, a.ShiftFrom(b), across, withinFirst, first.Length);
+        return new(squared, gradient, chosen, converged, across.Iterations);
+    }
+
+    private static double ChooseEpsilon(Cloud a, Cloud b, double? given)
+    {
         double least = Math.Max(LeastRelativeEpsilon * Math.Pow(a.Radius + b.Radius, 2), 1e-300);
-        double chosen = epsilon ?? Math.Max(DefaultRelativeEpsilon * (a.Variance + b.Variance), least);
+        double chosen = given ?? Math.Max(DefaultRelativeEpsilon * (a.Variance + b.Variance), least);
         if (!(chosen >= least && double.IsFinite(chosen)))
         {
             throw new InputException(
@@ -97,34 +146,7 @@ public static class Transport
             );
         }
 
-        Action<EntropicPlan> Watch(int number) =>
-            plan =>
-                progress?.Invoke(
-                    Invariant($"Sinkhorn, plan {number} of 3, iteration {plan.Iterations + 1}: ")
-                        + Invariant($"epsilon {plan.Epsilon:G3} (goal {chosen:G3}), ")
-                        + Invariant($"error {plan.MarginalError:0.0e0} (goal {tolerance:0e0})")
-                );
-
-        var across = EntropicPlan.Between(a, b, chosen, tolerance, maxIterations, Watch(1));
-        var withinFirst = EntropicPlan.Within(a, chosen, tolerance, maxIterations, Watch(2));
-        var withinSecond = EntropicPlan.Within(b, chosen, tolerance, maxIterations, Watch(3));
-
-        // The divergence is never negative; the dual of an unfinished plan is slightly low.
-        double squared = a.SquaredShiftFrom(b) + Math.Max(0, across.Cost - (withinFirst.Cost + withinSecond.Cost) / 2);
-        bool converged = new[] { across, withinFirst, withinSecond }.All(plan => plan.MarginalError <= tolerance);
-        return double.IsFinite(squared)
-            ? new(
-                squared,
-                Gradient(a, a.ShiftFrom(b), across, withinFirst, first.Length),
-                chosen,
-                converged,
-                across.Iterations
-            )
-            : throw new NumericalException(
-                Invariant(
-                    $"The Sinkhorn divergence is not finite at epsilon {chosen}. Use one nearer the clouds' variance."
-                )
-            );
+        return chosen;
     }
 
     /// <summary>2aᵢ(T_xx(xᵢ) − T_xy(xᵢ)), where T is the barycentre of a point's row of a plan.</summary>

@@ -7,7 +7,11 @@ namespace Scvm;
 /// </summary>
 internal sealed class DensityGrid
 {
-    private readonly double[] heights;
+    // Nodes are numbered row by row, with the second axis running fastest. Values are relative to the largest.
+    private readonly double[] logValues;
+    private readonly double[] values;
+
+    // The quadrature weights along the first axis and along the second.
     private readonly double[] weights;
     private readonly double[] crossWeights;
 
@@ -15,39 +19,29 @@ internal sealed class DensityGrid
     public DensityGrid(Landscape landscape, double[][] edges)
     {
         Edges = edges;
-        int d = edges.Length;
-        double[] nodes = Nodes(edges[0]);
-        double[] crossNodes = d == 2 ? Nodes(edges[1]) : [0];
-        double[] points = new double[nodes.Length * crossNodes.Length * d];
         weights = Weights(edges[0]);
-        crossWeights = d == 2 ? Weights(edges[1]) : [1];
-        int across = crossNodes.Length;
-        for (int at = 0; at < points.Length / d; at++)
-        {
-            points[at * d + d - 1] = crossNodes[at % across];
-            points[at * d] = nodes[at / across];
-        }
+        crossWeights = edges.Length == 2 ? Weights(edges[1]) : [1];
+        logValues = landscape.Heights(NodePoints(edges));
 
-        heights = landscape.Heights(points);
-        double top = heights.Max();
+        // Values below e⁻⁴⁰⁰ become 0, so that no product is a slow subnormal number.
+        double top = logValues.Max();
+        values = Array.ConvertAll(logValues, height => height > top - 400 ? Math.Exp(height - top) : 0);
+
+        int across = crossWeights.Length;
+        double[][] PerAxisAndCell() => [new double[weights.Length / 2], new double[(across + 1) / 2]];
+        double[][] cellMasses = PerAxisAndCell();
+        double[][] roughness = PerAxisAndCell();
         double total = 0;
-        Values = Array.ConvertAll(heights, height => height > top - 400 ? Math.Exp(height - top) : 0);
-        double[][] cellMasses = [new double[nodes.Length / 2], new double[(across + 1) / 2]];
-        double[][] roughness =
-        [
-            [.. cellMasses[0]],
-            [.. cellMasses[1]],
-        ];
-        for (int at = 0; at < Values.Length; at++)
+        for (int at = 0; at < values.Length; at++)
         {
             var (i, k) = Math.DivRem(at, across);
             double area = weights[i] * crossWeights[k];
-            double value = Values[at];
-            double Jump(bool exists, int stride) => exists ? Math.Abs(Values[at + stride] - value) : 0;
+            double value = values[at];
+            double Jump(bool exists, int stride) => exists ? Math.Abs(values[at + stride] - value) : 0;
             total += area * value;
             cellMasses[0][i / 2] += area * value;
             cellMasses[1][k / 2] += area * value;
-            roughness[0][i / 2] += area * Math.Max(Jump(i > 0, -across), Jump(i + 1 < nodes.Length, across));
+            roughness[0][i / 2] += area * Math.Max(Jump(i > 0, -across), Jump(i + 1 < weights.Length, across));
             roughness[1][k / 2] += area * Math.Max(Jump(k > 0, -1), Jump(k + 1 < across, 1));
         }
 
@@ -69,8 +63,6 @@ internal sealed class DensityGrid
     /// </summary>
     public double[][] Roughness { get; }
 
-    private double[] Values { get; }
-
     /// <summary>
     /// The masses of the cells, leaving out those next to a zero of the formula, so that no draw has density 0.
     /// </summary>
@@ -79,20 +71,22 @@ internal sealed class DensityGrid
     {
         int across = crossWeights.Length;
         double[][] masses = [.. MassFractions[0].Select(_ => new double[MassFractions[1].Length])];
-        for (int at = 0; at < heights.Length; at++)
+        for (int at = 0; at < logValues.Length; at++)
         {
             var (i, k) = Math.DivRem(at, across);
-            masses[i / 2][k / 2] += weights[i] * crossWeights[k] * Values[at];
+            masses[i / 2][k / 2] += weights[i] * crossWeights[k] * values[at];
         }
 
-        for (int at = 0; at < heights.Length; at++)
+        for (int at = 0; at < logValues.Length; at++)
         {
-            if (!double.IsNegativeInfinity(heights[at]))
+            if (!double.IsNegativeInfinity(logValues[at]))
             {
                 continue;
             }
 
             var (i, k) = Math.DivRem(at, across);
+
+            // The four diagonal neighbours of a node lie in its own cell and in the three that it is nearest to.
             for (int corner = 0; corner < 4; corner++)
             {
                 int row = Math.Clamp(i + corner / 2 * 2 - 1, 0, weights.Length - 1) / 2;
@@ -104,13 +98,35 @@ internal sealed class DensityGrid
         return masses;
     }
 
-    public static double[] Nodes(double[] edges) =>
-        [
-            .. Enumerable
-                .Range(0, 2 * edges.Length - 2)
-                .Select(i => double.Lerp(edges[i / 2], edges[i / 2 + 1], 0.5 + (i % 2 - 0.5) / Math.Sqrt(3))),
-        ];
+    /// <summary>The two Gauss-Legendre nodes of each cell, which lie 1/√3 of its half-width from its middle.</summary>
+    public static double[] Nodes(double[] edges)
+    {
+        double Node(int i) => double.Lerp(edges[i / 2], edges[i / 2 + 1], 0.5 + (i % 2 - 0.5) / Math.Sqrt(3));
+        return [.. Enumerable.Range(0, 2 * edges.Length - 2).Select(Node)];
+    }
 
+    /// <summary>The weight of each node, which is half the width of its cell.</summary>
     public static double[] Weights(double[] edges) =>
         [.. Enumerable.Range(0, 2 * edges.Length - 2).Select(i => (edges[i / 2 + 1] - edges[i / 2]) / 2)];
+
+    /// <summary>The coordinates of all nodes, end to end.</summary>
+    [MethodImpl(MethodImplOptions.AggressiveOptimization)]
+    private static double[] NodePoints(double[][] edges)
+    {
+        double[] nodes = Nodes(edges[0]);
+        if (edges.Length == 1)
+        {
+            return nodes;
+        }
+
+        double[] crossNodes = Nodes(edges[1]);
+        var points = new double[2 * nodes.Length * crossNodes.Length];
+        for (int at = 0; at < points.Length / 2; at++)
+        {
+            points[2 * at] = nodes[at / crossNodes.Length];
+            points[2 * at + 1] = crossNodes[at % crossNodes.Length];
+        }
+
+        return points;
+    }
 }

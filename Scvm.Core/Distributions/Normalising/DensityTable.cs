@@ -8,6 +8,11 @@ internal sealed class DensityTable : INormalised
 {
     private const int MostRounds = 40;
 
+    // A table is accepted if its last refinement changed the log integral by less than this, and if it might misplace
+    // less than this fraction of the mass.
+    private const double LargestChange = 2e-3;
+    private const double LargestRoughness = 0.15;
+
     // A cell that is narrower than this, relative to its position, no longer has its two nodes well apart.
     private const double Resolution = 1e-13;
     private readonly double[][] edges;
@@ -22,8 +27,8 @@ internal sealed class DensityTable : INormalised
         LogMass = grid.LogMass;
         RelativeError = relativeError;
         double[][] masses = grid.MassesWithinSupport();
-        marginal = Cumulate([.. masses.Select(row => row.Sum())]);
-        conditionals = edges.Length == 2 ? [.. masses.SelectMany(Cumulate)] : [];
+        marginal = WeightedPoints.Cumulate([.. masses.Select(row => row.Sum())]);
+        conditionals = edges.Length == 2 ? [.. masses.SelectMany(WeightedPoints.Cumulate)] : [];
     }
 
     /// <summary>The table whose <see cref="Cache"/> the data holds.</summary>
@@ -31,10 +36,8 @@ internal sealed class DensityTable : INormalised
     {
         edges = [.. Enumerable.Range(1, data.Dimension).Select(axis => data.Cached($"edges {axis}"))];
         marginal = data.Cached("marginal", edges[0].Length);
-        conditionals = data.Cached(
-            "conditionals",
-            edges is [var first, var second] ? (first.Length - 1) * second.Length : 0
-        );
+        int conditionalCount = edges.Length == 2 ? (edges[0].Length - 1) * edges[1].Length : 0;
+        conditionals = data.Cached("conditionals", conditionalCount);
         var figures = data.Cached("figures", 2);
         LogMass = figures[0];
         RelativeError = figures[1];
@@ -55,63 +58,58 @@ internal sealed class DensityTable : INormalised
     /// <summary>Null if a grid along the axes cannot resolve the formula, as with a thin slanted ridge.</summary>
     public static DensityTable? Build(Landscape landscape, List<LocalMaximum> maxima)
     {
-        int d = landscape.Dimension;
-        int cells = d == 1 ? 1 << 14 : 480;
-        DensityGrid grid = new(
-            landscape,
-            [.. Enumerable.Range(0, d).Select(axis => FirstEdges(landscape.Box[axis], maxima, axis))]
-        );
-        DensityGrid coarser = grid;
-        for (int round = 0; round < MostRounds && grid.Edges.Any(axis => axis.Length < cells); round++)
+        int enoughEdges = landscape.Dimension == 1 ? 1 << 14 : 480;
+        bool IsCoarse(double[] axis) => axis.Length < enoughEdges;
+        double[][] edges = [.. landscape.Box.Select((range, axis) => FirstEdges(range, maxima, axis))];
+        var grid = new DensityGrid(landscape, edges);
+        var coarser = grid;
+        for (int round = 0; round < MostRounds && edges.Any(IsCoarse); round++)
         {
             coarser = grid;
-            grid = new(
-                landscape,
-                [.. grid.Edges.Select((axis, j) => axis.Length < cells ? Refine(axis, grid.Roughness[j]) : axis)]
-            );
+            edges = [.. edges.Select((axis, j) => IsCoarse(axis) ? Refine(axis, coarser.Roughness[j]) : axis)];
+            grid = new(landscape, edges);
         }
 
-        for (int axis = 0; axis < d; axis++)
+        for (int axis = 0; axis < edges.Length; axis++)
         {
-            double[] fractions = grid.MassFractions[axis];
-            double[] ends = grid.Edges[axis];
-            bool IsFarOut(int i) => Math.Abs(ends[i] + ends[i + 1]) > 0.01 * Landscape.Horizon;
-            bool IsNarrowest(int i) => ends[i + 1] - ends[i] < Math.Max(1e-27, 4 * Resolution * Math.Abs(ends[i]));
-            if (fractions.Where((_, i) => IsFarOut(i)).Sum() > 1e-6)
-            {
-                throw Landscape.NotIntegrable("it falls off too slowly");
-            }
-
-            if (fractions.Where((_, i) => IsNarrowest(i)).Sum() > 1e-3)
-            {
-                throw Landscape.NotIntegrable(
-                    $"its mass piles up at {Require.Show(maxima[0].At)}, closer than numbers can resolve"
-                );
-            }
+            RequireIntegrable(edges[axis], grid.MassFractions[axis], maxima[0]);
         }
 
         double change = Math.Abs(grid.LogMass - coarser.LogMass);
-        return change < 2e-3 && grid.Roughness.Sum(axis => axis.Sum()) < 0.15 ? new(grid, change) : null;
+        double roughness = grid.Roughness.Sum(axis => axis.Sum());
+        return change < LargestChange && roughness < LargestRoughness ? new(grid, change) : null;
     }
 
     public void Place(ReadOnlySpan<double> uniforms, Span<double> point)
     {
-        for (int axis = 0, cell = 0; axis < point.Length; axis++)
+        double uniform = uniforms[0];
+        int row = WeightedPoints.Locate(marginal, ref uniform);
+        point[0] = double.Lerp(edges[0][row], edges[0][row + 1], uniform);
+        if (point.Length == 2)
         {
-            double uniform = uniforms[axis];
-            cell = WeightedPoints.Locate(
-                axis == 0 ? marginal : conditionals.AsSpan(cell * edges[1].Length, edges[1].Length),
-                ref uniform
-            );
-            point[axis] = double.Lerp(edges[axis][cell], edges[axis][cell + 1], uniform);
+            uniform = uniforms[1];
+            var conditional = conditionals.AsSpan(row * edges[1].Length, edges[1].Length);
+            int column = WeightedPoints.Locate(conditional, ref uniform);
+            point[1] = double.Lerp(edges[1][column], edges[1][column + 1], uniform);
         }
     }
 
-    private static double[] Cumulate(double[] masses)
+    /// <summary>An infinite integral shows as mass in the outermost cells, or in those that cannot be halved.</summary>
+    private static void RequireIntegrable(double[] edges, double[] massFractions, LocalMaximum highest)
     {
-        double total = masses.Sum();
-        double sum = 0;
-        return [0, .. masses.Select(mass => (sum += mass) / total)];
+        bool IsFarOut(int i) => Math.Abs(edges[i] + edges[i + 1]) > 0.01 * Landscape.Horizon;
+        bool IsNarrowest(int i) => edges[i + 1] - edges[i] < Math.Max(1e-27, 4 * Resolution * Math.Abs(edges[i]));
+        if (massFractions.Where((_, i) => IsFarOut(i)).Sum() > 1e-6)
+        {
+            throw Landscape.NotIntegrable("it falls off too slowly");
+        }
+
+        if (massFractions.Where((_, i) => IsNarrowest(i)).Sum() > 1e-3)
+        {
+            throw Landscape.NotIntegrable(
+                $"its mass piles up at {Require.Show(highest.At)}, closer than numbers can resolve"
+            );
+        }
     }
 
     /// <summary>Edges that lie ever further apart, from each maximum to the ends of the range.</summary>
@@ -141,14 +139,18 @@ internal sealed class DensityTable : INormalised
     /// <summary>Halves the cells that are rougher than most.</summary>
     private static double[] Refine(double[] edges, double[] roughness)
     {
-        bool Splits(int i) => edges[i + 1] - edges[i] > Resolution * Math.Abs(edges[i]);
-        double bar = 0.3 * roughness.Where((_, i) => Splits(i)).Sum() / roughness.Length;
-        return
-        [
-            .. roughness.SelectMany(
-                (rough, i) => rough >= bar && Splits(i) ? [edges[i], (edges[i] + edges[i + 1]) / 2] : new[] { edges[i] }
-            ),
-            edges[^1],
-        ];
+        bool CanSplit(int i) => edges[i + 1] - edges[i] > Resolution * Math.Abs(edges[i]);
+        double threshold = 0.3 * roughness.Where((_, i) => CanSplit(i)).Sum() / roughness.Length;
+        var refined = new List<double>();
+        for (int i = 0; i < roughness.Length; i++)
+        {
+            refined.Add(edges[i]);
+            if (roughness[i] >= threshold && CanSplit(i))
+            {
+                refined.Add((edges[i] + edges[i + 1]) / 2);
+            }
+        }
+
+        return [.. refined, edges[^1]];
     }
 }

@@ -3,11 +3,14 @@ using static System.FormattableString;
 namespace Scvm;
 
 /// <summary>
-/// A density given by a formula, up to a constant. Only what needs the constant finds it, since it may exist only on a
-/// later domain.
+/// A density given by a formula, up to a constant. The constant is found only when it is needed, because the integral
+/// may be finite only on a domain that is given later.
 /// </summary>
 internal sealed class FormulaDensity : Distribution
 {
+    // A formula's sign and definedness are checked at this many of its own draws.
+    private const int TrialDraws = 8192;
+
     private readonly Expr formula;
     private readonly bool isLogarithm;
     private readonly Boundary[] domain;
@@ -29,11 +32,11 @@ internal sealed class FormulaDensity : Distribution
         }
 
         bool IsForeign(Expr node) => node.Op is Expectation || (node.Op is Symbol && node != Position);
-        if (Graph.Order([formula]).Find(IsForeign) is { } stranger)
+        if (Graph.Order([formula]).Find(IsForeign) is { } foreign)
         {
             throw new InputException(
                 $"A density's formula may use only the position, {Position.ShapeText}, "
-                    + $"but it uses '{stranger}', {stranger.ShapeText}."
+                    + $"but it uses '{foreign}', {foreign.ShapeText}."
             );
         }
 
@@ -47,6 +50,8 @@ internal sealed class FormulaDensity : Distribution
         {
             var logMass = normalised.Value.LogMass;
             var error = normalised.Value.RelativeError;
+
+            // Beyond e^±700 the integral itself would overflow or underflow.
             string mass =
                 Math.Abs(logMass) < 700 ? Invariant($"{Math.Exp(logMass):G6}") : Invariant($"exp({logMass:G8})");
             if (normalised.Value is ParticlePool)
@@ -75,12 +80,13 @@ internal sealed class FormulaDensity : Distribution
 
     private Factored Factors => isLogarithm ? new(formula, 1) : Factored.Of(formula);
 
+    public static FormulaDensity Rebuild(DistributionData data) =>
+        new(data.Formula!, isLogarithm: data.Type == "log_density", data.Domain, data);
+
     internal override DistributionData ToData()
     {
-        var data = new DistributionData(isLogarithm ? "log_density" : "density", Dimension)
-        {
-            Formula = formula,
-        }.Within(domain);
+        string type = isLogarithm ? "log_density" : "density";
+        var data = new DistributionData(type, Dimension) { Formula = formula }.Within(domain);
         return normalised.IsValueCreated ? data with { Cache = normalised.Value.Cache } : data;
     }
 
@@ -98,9 +104,10 @@ internal sealed class FormulaDensity : Distribution
         base.SampleInto(points, first, key);
         if (pool is not null)
         {
-            double[] scattered = points.ToArray();
-            pool.Scatter(scattered, first, key.Split("scatter"));
-            scattered.CopyTo(points);
+            // The pool is finite, so Metropolis steps make draws from it distinct.
+            double[] moved = points.ToArray();
+            pool.Rejuvenate(moved, first, key.Split("scatter"));
+            moved.CopyTo(points);
         }
     }
 
@@ -131,9 +138,10 @@ internal sealed class FormulaDensity : Distribution
         }
 
         var maxima = LocalMaximum.FindAll(landscape.Value);
-        var result = (Dimension <= 2 ? DensityTable.Build(landscape.Value, maxima) : null)
-            ?? (INormalised)new ParticlePool(landscape.Value, maxima);
-        double[] uniforms = new double[8192 * Dimension];
+        INormalised? result = Dimension <= 2 ? DensityTable.Build(landscape.Value, maxima) : null;
+        result ??= new ParticlePool(landscape.Value, maxima);
+
+        double[] uniforms = new double[TrialDraws * Dimension];
         double[] points = new double[uniforms.Length];
         Sobol.Fill(uniforms, Dimension, new RandomKey(0));
         for (int at = 0; at < points.Length; at += Dimension)
@@ -150,12 +158,15 @@ internal sealed class FormulaDensity : Distribution
 /// <summary>What normalising a formula yields: its integral, and a way to draw from it.</summary>
 internal interface INormalised
 {
+    /// <summary>The logarithm of the integral.</summary>
     double LogMass { get; }
 
+    /// <summary>The relative error of the integral.</summary>
     double RelativeError { get; }
 
     /// <inheritdoc cref="DistributionData.Cache"/>
     Dictionary<string, double[]> Cache { get; }
 
+    /// <inheritdoc cref="Distribution.Place"/>
     void Place(ReadOnlySpan<double> uniforms, Span<double> point);
 }

@@ -1,7 +1,7 @@
 namespace Scvm;
 
 /// <summary>
-/// The logarithm of a formula's size over a domain, compiled for many points at once. Points lie end to end.
+/// The height log |f| of a formula f over a domain, compiled for many points at once. Points lie end to end.
 /// </summary>
 internal sealed class Landscape(Factored formula, Boundary[] domain)
 {
@@ -17,12 +17,7 @@ internal sealed class Landscape(Factored formula, Boundary[] domain)
     public int Dimension => domain.Length;
 
     /// <summary>The ranges of the variables. For integrating, a circle is just an interval.</summary>
-    public Boundary[] Box { get; } =
-    [
-        .. domain.Select(boundary =>
-            Boundary.Reflecting(Math.Max(boundary.Min, -Horizon), Math.Min(boundary.Max, Horizon))
-        ),
-    ];
+    public Boundary[] Box { get; } = Array.ConvertAll(domain, WithinHorizon);
 
     /// <summary>The constants in the formula: hints at where a narrow bump may hide.</summary>
     public double[][] Constants { get; } =
@@ -35,16 +30,20 @@ internal sealed class Landscape(Factored formula, Boundary[] domain)
             new InfiniteIntegralException(evidence)
         );
 
-    /// <summary>Minus infinity outside the domain, and where the formula overflows or is undefined.</summary>
+    /// <summary>
+    /// The height at each point. It is minus infinity outside the domain, and where the formula overflows or is
+    /// undefined.
+    /// </summary>
     public double[] Heights(double[] points)
     {
         double[] heights = logSize(points);
         for (int i = 0; i < heights.Length; i++)
         {
-            heights[i] =
-                double.IsFinite(heights[i]) && Confinement.Admits(Box, points.AsSpan(i * Dimension, Dimension))
-                    ? heights[i]
-                    : double.NegativeInfinity;
+            bool isInside = Confinement.Admits(Box, points.AsSpan(i * Dimension, Dimension));
+            if (!isInside || !double.IsFinite(heights[i]))
+            {
+                heights[i] = double.NegativeInfinity;
+            }
         }
 
         return heights;
@@ -52,10 +51,13 @@ internal sealed class Landscape(Factored formula, Boundary[] domain)
 
     public void RefuseNegative(double[] points)
     {
-        if (
-            formula.Rest.Values is not [> 0]
-            && Array.FindIndex(rest.Value(points), value => value < 0) is >= 0 and int bad
-        )
+        if (formula.Rest.Values is [> 0])
+        {
+            return;
+        }
+
+        int bad = Array.FindIndex(rest.Value(points), value => value < 0);
+        if (bad >= 0)
         {
             throw new InputException(
                 $"A density cannot be negative, but the formula is at {Describe(points, bad)}. "
@@ -69,11 +71,11 @@ internal sealed class Landscape(Factored formula, Boundary[] domain)
     /// </summary>
     public void RefuseUndefinedNear(double[] draws)
     {
-        double[] wider =
-        [
-            .. draws.Select((x, i) => Box[i % Dimension].Fold(2 * x - draws[(i + Dimension) % draws.Length])),
-        ];
-        if (Array.FindIndex(logSize(wider), double.IsNaN) is >= 0 and int bad)
+        // Each draw is moved away from the next one, to twice their distance.
+        double Extrapolated(double x, int i) => Box[i % Dimension].Fold(2 * x - draws[(i + Dimension) % draws.Length]);
+        double[] wider = [.. draws.Select(Extrapolated)];
+        int bad = Array.FindIndex(logSize(wider), double.IsNaN);
+        if (bad >= 0)
         {
             throw new InputException(
                 $"The density is not a number at {Describe(wider, bad)}. "
@@ -81,6 +83,9 @@ internal sealed class Landscape(Factored formula, Boundary[] domain)
             );
         }
     }
+
+    private static Boundary WithinHorizon(Boundary range) =>
+        Boundary.Reflecting(Math.Max(range.Min, -Horizon), Math.Min(range.Max, Horizon));
 
     private string Describe(double[] points, int index) => Require.Show(points[(index * Dimension)..][..Dimension]);
 }

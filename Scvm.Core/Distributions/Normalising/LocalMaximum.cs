@@ -10,9 +10,14 @@ internal sealed record LocalMaximum(double[] At, double Height, double[] Widths)
     private const int TrialCount = 1 << 15;
     private const int Sweeps = 240;
     private const int MostMaxima = 48;
+
+    // Widths are looked for among the powers of two from 2⁻¹⁰² to 2¹⁰², which reach just beyond the horizon.
     private const int Octaves = 102;
 
+    /// <summary>The logarithm of the mass around this maximum, roughly and up to a constant.</summary>
     private double LogMass => Height + Widths.Sum(Math.Log);
+
+    private bool IsNearHorizon => At.Concat(Widths).Max(Math.Abs) > 1e-5 * Landscape.Horizon;
 
     /// <summary>The maxima that may hold mass, the highest first, by climbing from starts at every scale.</summary>
     public static List<LocalMaximum> FindAll(Landscape landscape)
@@ -25,16 +30,19 @@ internal sealed record LocalMaximum(double[] At, double Height, double[] Widths)
         {
             if (maxima.Count < MostMaxima && !maxima.Any(maximum => maximum.Covers(at)))
             {
-                maxima.Add(new(at, height, Measure(landscape, at, height)));
+                maxima.Add(new(at, height, WidthsAt(landscape, at, height)));
             }
         }
 
         landscape.RefuseNegative(maxima[0].At);
         double most = maxima.Max(maximum => maximum.LogMass);
         maxima.RemoveAll(maximum => maximum.LogMass < most - 30);
-        return maxima.Any(maximum => maximum.At.Concat(maximum.Widths).Max(Math.Abs) > 1e-5 * Landscape.Horizon)
-            ? throw Landscape.NotIntegrable("it does not fall off in every direction")
-            : maxima;
+        if (maxima.Any(maximum => maximum.IsNearHorizon))
+        {
+            throw Landscape.NotIntegrable("it does not fall off in every direction");
+        }
+
+        return maxima;
     }
 
     /// <summary>Whether a point lies within one width of this maximum along every axis.</summary>
@@ -47,49 +55,56 @@ internal sealed record LocalMaximum(double[] At, double Height, double[] Widths)
     private static (double[] Points, double[] Steps) Starts(Landscape landscape)
     {
         int d = landscape.Dimension;
-        double[][] hints =
-        [
-            [0],
-            .. landscape.Constants,
-        ];
-        double[] trials = new double[TrialCount * d];
-        double[] scales = new double[TrialCount];
+        var (trials, scales) = Trials(landscape);
+        double[] heights = landscape.Heights(trials);
+        int mostStarts = d <= 10 ? 512 : 128;
+        int[] chosen = [.. Enumerable.Range(0, TrialCount).Where(i => double.IsFinite(heights[i])).Take(mostStarts)];
+        if (chosen.Length == 0)
+        {
+            throw new InputException(
+                "The density's formula is zero or undefined wherever it was tried. "
+                    + "Check it, or give the variables a domain around its mass."
+            );
+        }
+
+        double[] points = [.. chosen.SelectMany(i => trials.Skip(i * d).Take(d))];
+        double[] steps = [.. chosen.SelectMany(i => Enumerable.Repeat(scales[i], d))];
+        return (points, steps);
+    }
+
+    /// <summary>
+    /// Normal draws around a hint. A third lie around the origin, a third around one of the formula's constants, and a
+    /// third take a new constant for each coordinate. Half have scales from 0.1 to 10, and half from 10⁻¹⁰ to 10¹⁰.
+    /// </summary>
+    private static (double[] Points, double[] Scales) Trials(Landscape landscape)
+    {
+        int d = landscape.Dimension;
+        double[] origin = [0];
+        double[][] hints = [origin, .. landscape.Constants];
+        var trials = new double[TrialCount * d];
+        var scales = new double[TrialCount];
         var stream = new RandomKey(0).Open();
         for (int i = 0; i < TrialCount; i++)
         {
-            scales[i] = Math.Pow(10, (2 * stream.NextUniform() - 1) * (i % 2 == 0 ? 1 : 10));
-            double[] hint = hints[i % 3 == 0 ? 0 : stream.NextIndex(hints.Length)];
+            int decades = i % 2 == 0 ? 1 : 10;
+            scales[i] = Math.Pow(10, (2 * stream.NextUniform() - 1) * decades);
+            double[] hint = i % 3 == 0 ? origin : hints[stream.NextIndex(hints.Length)];
             int sign = 2 * stream.NextIndex(2) - 1;
             for (int j = 0; j < d; j++)
             {
-                // A third of the trials take a new hint for each coordinate.
                 if (i % 3 == 2)
                 {
                     hint = hints[stream.NextIndex(hints.Length)];
                     sign = 2 * stream.NextIndex(2) - 1;
                 }
 
-                double centre = hint[j % hint.Length];
-                trials[i * d + j] = landscape
-                    .Box[j]
-                    .Fold((Math.Abs(centre) < Landscape.Horizon ? sign * centre : 0) + scales[i] * stream.NextNormal());
+                double constant = hint[j % hint.Length];
+                double centre = Math.Abs(constant) < Landscape.Horizon ? sign * constant : 0;
+                trials[i * d + j] = landscape.Box[j].Fold(centre + scales[i] * stream.NextNormal());
             }
         }
 
-        double[] heights = landscape.Heights(trials);
-        int[] chosen =
-        [
-            .. Enumerable.Range(0, TrialCount).Where(i => double.IsFinite(heights[i])).Take(d <= 10 ? 512 : 128),
-        ];
-        return chosen.Length > 0
-            ? (
-                [.. chosen.SelectMany(i => trials.Skip(i * d).Take(d))],
-                [.. chosen.SelectMany(i => Enumerable.Repeat(scales[i], d))]
-            )
-            : throw new InputException(
-                "The density's formula is zero or undefined wherever it was tried. "
-                    + "Check it, or give the variables a domain around its mass."
-            );
+        return (trials, scales);
     }
 
     /// <summary>
@@ -105,11 +120,23 @@ internal sealed record LocalMaximum(double[] At, double Height, double[] Widths)
         double[] trials = new double[points.Length];
         for (int move = 0; move < Sweeps * (d + 1); move++)
         {
-            int axis = move % (d + 1);
+            // A sweep is one move along each axis, and then the pattern move.
+            var (sweep, axis) = Math.DivRem(move, d + 1);
+            bool isPatternMove = axis == d;
             points.CopyTo(trials, 0);
-            for (int at = axis % d; at < points.Length; at += axis < d ? d : 1)
+            if (isPatternMove)
             {
-                trials[at] += axis < d ? steps[at] : points[at] - origins[at];
+                for (int at = 0; at < points.Length; at++)
+                {
+                    trials[at] += points[at] - origins[at];
+                }
+            }
+            else
+            {
+                for (int at = axis; at < points.Length; at += d)
+                {
+                    trials[at] += steps[at];
+                }
             }
 
             double[] reached = landscape.Heights(trials);
@@ -122,12 +149,13 @@ internal sealed record LocalMaximum(double[] At, double Height, double[] Widths)
                     Array.Copy(trials, i * d, points, i * d, d);
                 }
 
-                if (axis < d)
+                if (!isPatternMove)
                 {
                     steps[i * d + axis] *= isHigher ? 2.5 : -0.5;
                 }
-                else if (!isHigher && move / (d + 1) % 6 == 0)
+                else if (!isHigher && sweep % 6 == 0)
                 {
+                    // The progress since the origin no longer points uphill, so it is measured afresh.
                     Array.Copy(points, i * d, origins, i * d, d);
                 }
             }
@@ -136,25 +164,25 @@ internal sealed record LocalMaximum(double[] At, double Height, double[] Widths)
         return heights;
     }
 
-    private static double[] Measure(Landscape landscape, double[] at, double height) =>
-        [
-            .. at.Select(
-                (_, axis) =>
-                {
-                    var trials = new double[4 * Octaves * at.Length];
-                    for (int i = 0; i < 4 * Octaves; i++)
-                    {
-                        at.CopyTo(trials, i * at.Length);
-                        trials[i * at.Length + axis] += Math.ScaleB(i % 2 == 0 ? 1 : -1, i / 2 - Octaves);
-                    }
+    private static double[] WidthsAt(Landscape landscape, double[] at, double height) =>
+        [.. at.Select((_, axis) => WidthAlong(axis, landscape, at, height))];
 
-                    double[] heights = landscape.Heights(trials);
-                    int Fall(int side) =>
-                        Enumerable
-                            .Range(0, 2 * Octaves)
-                            .FirstOrDefault(octave => height - heights[2 * octave + side] > 0.5, 2 * Octaves);
-                    return Math.ScaleB(1, Math.Max(Fall(0), Fall(1)) - Octaves);
-                }
-            ),
-        ];
+    /// <summary>The power of two at which the height has fallen by a half on the slower side.</summary>
+    private static double WidthAlong(int axis, Landscape landscape, double[] at, double height)
+    {
+        // The trials go outwards by octaves, and alternate between the two sides.
+        var trials = new double[4 * Octaves * at.Length];
+        for (int i = 0; i < 4 * Octaves; i++)
+        {
+            at.CopyTo(trials, i * at.Length);
+            trials[i * at.Length + axis] += Math.ScaleB(i % 2 == 0 ? 1 : -1, i / 2 - Octaves);
+        }
+
+        double[] heights = landscape.Heights(trials);
+        int FirstFall(int side) =>
+            Enumerable
+                .Range(0, 2 * Octaves)
+                .FirstOrDefault(octave => height - heights[2 * octave + side] > 0.5, 2 * Octaves);
+        return Math.ScaleB(1, Math.Max(FirstFall(0), FirstFall(1)) - Octaves);
+    }
 }

@@ -8,7 +8,7 @@ namespace Scvm;
 /// <summary>
 /// Weighted sums of outer products. Each entry adds up its points in their order, so the thread count changes no bit.
 /// </summary>
-internal static class Scatter
+internal static class ScatterMatrix
 {
     // The points of a block stay in cache for all rows, and the sums of a strip of a row stay in registers for all
     // those points.
@@ -43,6 +43,8 @@ internal static class Scatter
         }
 
         ArrayPool<double>.Shared.Return(offsets);
+
+        // Only the lower triangle is complete, and the upper one mirrors it.
         return [.. sums.Select((row, i) => centre.Select((_, j) => j <= i ? row[j] : sums[j][i]).ToArray())];
     }
 

@@ -12,30 +12,20 @@ internal static class Smoothing
     /// </summary>
     public static Distribution Apply(WeightedPoints points, double? bandwidth, string origin, params string[] notes)
     {
-        double[]? deviations = bandwidth switch
-        {
-            null => ScottsRule(points),
-            0 => null,
-            _ =>
-            [
-                .. Enumerable.Repeat(Require.Above(0, bandwidth.Value, "bandwidth, unless it is 0,"), points.Dimension),
-            ],
-        };
+        double[]? deviations = bandwidth is { } given ? Isotropic(given, points.Dimension) : ScottsRule(points);
         RequireRoom(points.Count, bandwidth);
-        string[] chosen =
-            bandwidth is null && deviations is not null
-                ? [$"The bandwidth, by Scott's rule, is {Require.Show(deviations)}."]
-                : [];
-        return deviations is null
-            ? new Atoms(InSpatialOrder(points), notes) { Origin = origin }
-            : new GaussianMixture(
-                InSpatialOrder(points),
-                [GaussianShape.Of([.. deviations.Select(h => h * h)], points.Dimension)],
-                [.. notes, .. chosen]
-            )
-            {
-                Origin = origin,
-            };
+        if (deviations is null)
+        {
+            return new Atoms(InSpatialOrder(points), notes) { Origin = origin };
+        }
+
+        if (bandwidth is null)
+        {
+            notes = [.. notes, $"The bandwidth, by Scott's rule, is {Require.Show(deviations)}."];
+        }
+
+        var shape = GaussianShape.Of([.. deviations.Select(h => h * h)], points.Dimension);
+        return new GaussianMixture(InSpatialOrder(points), [shape], notes) { Origin = origin };
     }
 
     /// <summary>Refuses more points than can each carry a Gaussian.</summary>
@@ -66,6 +56,19 @@ internal static class Smoothing
         return new(flat, points.Dimension, [.. order.Select(k => points.Weights[k])]);
     }
 
+    /// <summary>The same standard deviation for every coordinate; null for a bandwidth of 0.</summary>
+    private static double[]? Isotropic(double bandwidth, int dimension)
+    {
+        if (bandwidth == 0)
+        {
+            return null;
+        }
+
+        Require.Above(0, bandwidth, "bandwidth, unless it is 0,");
+        return [.. Enumerable.Repeat(bandwidth, dimension)];
+    }
+
+    /// <summary>Sorts along the axis on which the points are widest, and then each half in the same way.</summary>
     private static void Sort(WeightedPoints points, Span<int> order, Span<double> keys)
     {
         int axis = 0;
@@ -103,22 +106,21 @@ internal static class Smoothing
     }
 
     /// <summary>
-    /// Null if all points coincide. A constant coordinate borrows the smallest bandwidth of the others.
+    /// Each coordinate's standard deviation times n^(−1/(d+4)), where n = 1/Σw² is the effective number of points. It
+    /// is null if all points coincide. A constant coordinate borrows the smallest bandwidth of the others.
     /// </summary>
     private static double[]? ScottsRule(WeightedPoints points)
     {
         double factor = Math.Pow(points.Weights.Sum(weight => weight * weight), 1.0 / (points.Dimension + 4));
-        double[] spreads =
-        [
-            .. points
-                .Mean()
-                .Select(
-                    (mean, j) =>
-                        Math.Sqrt(points.Column(j).Zip(points.Weights, (x, w) => w * (x - mean) * (x - mean)).Sum())
-                ),
-        ];
-        return spreads.Max() > 0
-            ? [.. spreads.Select(spread => factor * (spread > 0 ? spread : spreads.Where(other => other > 0).Min()))]
-            : null;
+        double Deviation(double mean, int j) =>
+            Math.Sqrt(points.Column(j).Zip(points.Weights, (x, w) => w * (x - mean) * (x - mean)).Sum());
+        double[] spreads = [.. points.Mean().Select(Deviation)];
+        if (!(spreads.Max() > 0))
+        {
+            return null;
+        }
+
+        double least = spreads.Where(spread => spread > 0).Min();
+        return [.. spreads.Select(spread => factor * (spread > 0 ? spread : least))];
     }
 }

@@ -40,10 +40,8 @@ internal sealed class Solid
     public static Distribution Fill(double[][] vertices, int[][] faces, double? bandwidth, string source)
     {
         double[] flat = Points.Flatten(vertices, 3);
-        if (
-            faces.Length == 0
-            || faces.Any(face => face.Length < 3 || face.Any(corner => corner < 0 || corner >= vertices.Length))
-        )
+        bool IsMalformed(int[] face) => face.Length < 3 || face.Any(corner => corner < 0 || corner >= vertices.Length);
+        if (faces.Length == 0 || faces.Any(IsMalformed))
         {
             throw new InputException(
                 "A mesh needs faces of three or more corners, "
@@ -54,20 +52,20 @@ internal sealed class Solid
         int[] used = [.. faces.SelectMany(face => face).Distinct()];
         double[] low = [.. Enumerable.Range(0, 3).Select(j => used.Min(v => flat[3 * v + j]))];
         double[] size = [.. Enumerable.Range(0, 3).Select(j => used.Max(v => flat[3 * v + j]) - low[j])];
-        var solid = size.All(double.IsNormal)
-            ? new Solid([.. flat.Select((x, i) => (x - low[i % 3]) / size[i % 3])], faces)
-            : null;
-        var (inside, share, doubtful) = solid?.Search() ?? ([], 0, 0);
-        int count = inside.Count / 3;
-        if (solid is null || count < FewestInteriorPoints)
+        if (!size.All(double.IsNormal))
         {
-            throw new InputException(
-                $"{source} encloses no volume, or next to none of its bounding box. "
-                    + "It must be a closed surface in three dimensions."
-            );
+            throw NoVolume(source);
         }
 
-        double volume = share * size[0] * size[1] * size[2];
+        var solid = new Solid([.. flat.Select((x, i) => (x - low[i % 3]) / size[i % 3])], faces);
+        var (inside, fraction, doubtful) = solid.Search();
+        int count = inside.Count / 3;
+        if (count < FewestInteriorPoints)
+        {
+            throw NoVolume(source);
+        }
+
+        double volume = fraction * size[0] * size[1] * size[2];
         double deviation = bandwidth ?? 0.6 * Math.Cbrt(volume / count);
         List<string> notes =
         [
@@ -86,22 +84,23 @@ internal sealed class Solid
             );
         }
 
-        return Smoothing.Apply(
-            new([.. inside.Select((x, i) => low[i % 3] + size[i % 3] * x)], 3),
-            deviation,
-            "mesh",
-            [.. notes]
-        );
+        var points = new WeightedPoints([.. inside.Select((x, i) => low[i % 3] + size[i % 3] * x)], 3);
+        return Smoothing.Apply(points, deviation, "mesh", [.. notes]);
     }
 
+    private static InputException NoVolume(string source) =>
+        new(
+            $"{source} encloses no volume, or next to none of its bounding box. "
+                + "It must be a closed surface in three dimensions."
+        );
+
+    /// <summary>A shell is enclosed unless it is the largest one around some point.</summary>
     private void FindEnclosedShells()
     {
         var candidates = new double[3 * Batch];
         Sobol.Fill(candidates, 3, new RandomKey(0));
-        int[][] holders =
-        [
-            .. candidates.Chunk(3).Select(point => caster.Around(point).Select(hit => hit.Shell).ToArray()),
-        ];
+        int[] ShellsAround(double[] point) => [.. caster.Around(point).Select(enclosure => enclosure.Shell)];
+        int[][] holders = [.. candidates.Chunk(3).Select(ShellsAround)];
         foreach (int shell in holders.SelectMany(around => around))
         {
             sizes[shell]++;
@@ -118,7 +117,11 @@ internal sealed class Solid
         }
     }
 
-    private (List<double> Inside, double Share, int Doubtful) Search()
+    /// <summary>
+    /// Rejection sampling from Sobol points of the unit cube. Gives the points inside, their fraction of all that were
+    /// tried, and how many of them the rays disagreed on.
+    /// </summary>
+    private (List<double> Inside, double Fraction, int Doubtful) Search()
     {
         var inside = new List<double>();
         var candidates = new double[3 * Batch];
@@ -138,7 +141,7 @@ internal sealed class Solid
             if (IsFilled(around))
             {
                 inside.AddRange(point);
-                doubtful += around.Exists(hit => hit.IsUnanimous) ? 0 : 1;
+                doubtful += around.Exists(enclosure => enclosure.IsUnanimous) ? 0 : 1;
             }
 
             tried++;
@@ -150,16 +153,16 @@ internal sealed class Solid
     /// <summary>
     /// Goes through the shells around a point from the largest inwards, and counts the layers of matter.
     /// </summary>
-    private bool IsFilled(List<RayCaster.Hit> around)
+    private bool IsFilled(List<RayCaster.Enclosure> around)
     {
         around.Sort((one, other) => sizes[other.Shell].CompareTo(sizes[one.Shell]));
         int layers = 0;
-        foreach (var hit in around)
+        foreach (var enclosure in around)
         {
-            bool turnsAsOutermost = hit.Turn != 0 && hit.Turn == around[0].Turn;
-            if (layers > 0 && isEnclosed[hit.Shell] && !turnsAsOutermost)
+            bool isOrientedAsOutermost = enclosure.Orientation != 0 && enclosure.Orientation == around[0].Orientation;
+            if (layers > 0 && isEnclosed[enclosure.Shell] && !isOrientedAsOutermost)
             {
-                cavities.Add(hit.Shell);
+                cavities.Add(enclosure.Shell);
                 layers--;
             }
             else

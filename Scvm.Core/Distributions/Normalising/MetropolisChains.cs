@@ -4,10 +4,10 @@ namespace Scvm;
 
 /// <summary>
 /// Many Metropolis chains for the density reference^(1−β) · formula^β. A proposal adds a multiple of the difference of
-/// two guide points (differential evolution), which fits any scale and correlation, and at full length jumps between
-/// modes.
+/// two points of a population (differential evolution), which fits any scale and correlation, and at full length jumps
+/// between modes. Every eighth step has full length.
 /// </summary>
-internal sealed class Walkers(
+internal sealed class MetropolisChains(
     Landscape landscape,
     double[] points,
     RandomStream[] streams,
@@ -16,8 +16,10 @@ internal sealed class Walkers(
 {
     public double[] Points { get; private set; } = points;
 
+    /// <summary>The logarithm of the formula at each chain's point.</summary>
     public double[] Heights { get; private set; } = landscape.Heights(points);
 
+    /// <summary>The log density of the reference at each chain's point.</summary>
     public double[] References { get; private set; } = logReference?.Invoke(points) ?? new double[streams.Length];
 
     /// <summary>The step length that is best for a Gaussian, as a multiple of a difference.</summary>
@@ -25,7 +27,7 @@ internal sealed class Walkers(
 
     /// <summary>Moves every chain, and returns the fraction of proposals that were accepted.</summary>
     [MethodImpl(MethodImplOptions.AggressiveOptimization)]
-    public double Move(int steps, double[] guides, double stride, double beta = 1)
+    public double Move(int steps, double[] population, double stride, double beta = 1)
     {
         int d = landscape.Dimension;
         int accepted = 0;
@@ -34,12 +36,12 @@ internal sealed class Walkers(
         {
             for (int i = 0; i < streams.Length; i++)
             {
-                int from = streams[i].NextIndex(guides.Length / d) * d;
-                int to = streams[i].NextIndex(guides.Length / d) * d;
+                int from = streams[i].NextIndex(population.Length / d) * d;
+                int to = streams[i].NextIndex(population.Length / d) * d;
                 double length = step % 8 == 0 ? 1 : stride * (0.5 + streams[i].NextUniform());
                 for (int j = 0; j < d; j++)
                 {
-                    trials[i * d + j] = Points[i * d + j] + length * (guides[to + j] - guides[from + j]);
+                    trials[i * d + j] = Points[i * d + j] + length * (population[to + j] - population[from + j]);
                 }
             }
 
@@ -64,16 +66,15 @@ internal sealed class Walkers(
     /// <summary>Systematic resampling: each chain is copied in proportion to its weight.</summary>
     public void Resample(double[] weights)
     {
-        var d = landscape.Dimension;
-        var table = new WeightedPoints(Points, landscape.Dimension, weights);
-        var offset = streams[0].NextUniform();
-        int[] parents =
-        [
-            .. weights.Select((_, i) => (i + offset) / weights.Length).Select(level => table.Pick(ref level)),
-        ];
+        int d = landscape.Dimension;
+        var table = new WeightedPoints(Points, d, weights);
+        double offset = streams[0].NextUniform();
+        var parents = new int[weights.Length];
         var copies = new double[Points.Length];
         for (int i = 0; i < parents.Length; i++)
         {
+            double level = (i + offset) / weights.Length;
+            parents[i] = table.Pick(ref level);
             table[parents[i]].CopyTo(copies.AsSpan(i * d));
         }
 

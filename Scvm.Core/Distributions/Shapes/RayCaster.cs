@@ -22,29 +22,27 @@ internal sealed class RayCaster
     // Shells × rays, for the current point. A crossing is positive where the ray leaves by a face's front.
     private readonly (int Signed, int Count)[] crossings;
     private readonly HashSet<int> crossed = [];
-    private readonly List<Hit> hits = [];
+    private readonly List<Enclosure> enclosures = [];
 
     public RayCaster(Shell[] shells, double[] coordinates)
     {
         this.shells = shells;
-        corners =
-        [
-            .. shells
-                .SelectMany(shell => shell.Triangles)
-                .SelectMany(triangle => new[] { triangle.A, triangle.B, triangle.C })
-                .SelectMany(vertex => new ArraySegment<double>(coordinates, 3 * vertex, 3)),
-        ];
+        var triangles = shells.SelectMany(shell => shell.Triangles);
+        var vertices = triangles.SelectMany(triangle => new[] { triangle.A, triangle.B, triangle.C });
+        corners = [.. vertices.SelectMany(vertex => new ArraySegment<double>(coordinates, 3 * vertex, 3))];
         owners = [.. shells.SelectMany((shell, index) => Enumerable.Repeat(index, shell.Triangles.Length))];
         bins = [.. Enumerable.Range(0, 3).Select(Bin)];
         crossings = new (int, int)[Rays * shells.Length];
     }
 
     /// <summary>The shells that hold the point, in a list that the next call reuses.</summary>
-    public List<Hit> Around(ReadOnlySpan<double> point)
+    public List<Enclosure> Around(ReadOnlySpan<double> point)
     {
-        hits.Clear();
+        enclosures.Clear();
         Cast(point, 0);
         Cast(point, 1);
+
+        // A shell that none of the first four rays crosses cannot have a majority.
         if (crossed.Count > 0)
         {
             Cast(point, 2);
@@ -54,23 +52,24 @@ internal sealed class RayCaster
         {
             var rays = crossings.AsSpan(Rays * shell, Rays);
             int votes = 0;
-            int turn = 0;
+            int winding = 0;
             foreach (var (signed, count) in rays)
             {
                 votes += shells[shell].IsInside(signed, count) ? 1 : 0;
-                turn += signed;
+                winding += signed;
             }
 
             if (votes >= Majority)
             {
-                hits.Add(new(shell, shells[shell].Rule == InsideRule.Winding ? Math.Sign(turn) : 0, votes == Rays));
+                int orientation = shells[shell].Rule == InsideRule.Winding ? Math.Sign(winding) : 0;
+                enclosures.Add(new(shell, orientation, IsUnanimous: votes == Rays));
             }
 
             rays.Clear();
         }
 
         crossed.Clear();
-        return hits;
+        return enclosures;
     }
 
     private static int Cell(double x, int side) => Math.Min((int)(x * side), side - 1);
@@ -89,7 +88,7 @@ internal sealed class RayCaster
 
         foreach (int triangle in near)
         {
-            // The weights are the point's barycentric coordinates in the triangle's shadow, times twice its area.
+            // The weights are the point's barycentric coordinates in the projected triangle, times twice its area.
             var c = corners.AsSpan(9 * triangle, 9);
             var au = c[u] - point[u];
             var av = c[v] - point[v];
@@ -100,7 +99,9 @@ internal sealed class RayCaster
             double wa = bu * cv - bv * cu;
             double wb = cu * av - cv * au;
             double wc = au * bv - av * bu;
-            if ((wa > 0 && wb > 0 && wc > 0) || (wa < 0 && wb < 0 && wc < 0))
+            bool facesForwards = wa > 0 && wb > 0 && wc > 0;
+            bool facesBackwards = wa < 0 && wb < 0 && wc < 0;
+            if (facesForwards || facesBackwards)
             {
                 bool isAhead = (wa * c[axis] + wb * c[3 + axis] + wc * c[6 + axis]) / (wa + wb + wc) > point[axis];
                 ref var ray = ref crossings[Rays * owners[triangle] + 2 * axis + (isAhead ? 0 : 1)];
@@ -116,18 +117,19 @@ internal sealed class RayCaster
     {
         int count = corners.Length / 9;
         int side = Math.Clamp((int)Math.Sqrt(count), 1, 512);
-        (int First, int Count) Covered(int triangle, int turn)
+
+        // These are the cells that a triangle spans along the next axis (offset 1) or the one after it (offset 2).
+        (int First, int Count) Covered(int triangle, int offset)
         {
-            int at = 9 * triangle + (axis + turn) % 3;
+            int at = 9 * triangle + (axis + offset) % 3;
             int first = Cell(Math.Min(corners[at], Math.Min(corners[at + 3], corners[at + 6])), side);
-            return (first, Cell(Math.Max(corners[at], Math.Max(corners[at + 3], corners[at + 6])), side) - first + 1);
+            int last = Cell(Math.Max(corners[at], Math.Max(corners[at + 3], corners[at + 6])), side);
+            return (first, last - first + 1);
         }
 
-        while (
-            side > 1
-            && Enumerable.Range(0, count).Sum(t => (long)Covered(t, 1).Count * Covered(t, 2).Count)
-                > MostBinEntries + 4L * count
-        )
+        // Long triangles lie in many cells, so the grid is coarsened until the lists fit in memory.
+        long Entries() => Enumerable.Range(0, count).Sum(t => (long)Covered(t, 1).Count * Covered(t, 2).Count);
+        while (side > 1 && Entries() > MostBinEntries + 4L * count)
         {
             side /= 2;
         }
@@ -137,9 +139,14 @@ internal sealed class RayCaster
         {
             var rows = Covered(t, 1);
             var columns = Covered(t, 2);
-            for (int k = 0; k < rows.Count * columns.Count; k++)
+            for (int row = rows.First; row < rows.First + rows.Count; row++)
             {
-                (triangles[(rows.First + k / columns.Count) * side + columns.First + k % columns.Count] ??= []).Add(t);
+                for (int column = columns.First; column < columns.First + columns.Count; column++)
+                {
+                    ref var bin = ref triangles[row * side + column];
+                    bin ??= [];
+                    bin.Add(t);
+                }
             }
         }
 
@@ -148,7 +155,7 @@ internal sealed class RayCaster
 
     /// <summary>A shell that holds a point.</summary>
     /// <param name="Shell">Its index.</param>
-    /// <param name="Turn">1 if its faces turn outwards, −1 if inwards, and 0 if they do not agree.</param>
+    /// <param name="Orientation">1 if its faces turn outwards, −1 if inwards, and 0 if they do not agree.</param>
     /// <param name="IsUnanimous">Whether all six rays say so.</param>
-    public readonly record struct Hit(int Shell, int Turn, bool IsUnanimous);
+    public readonly record struct Enclosure(int Shell, int Orientation, bool IsUnanimous);
 }

@@ -58,7 +58,7 @@ internal sealed record Shell(Triangle[] Triangles, InsideRule Rule, int OpenEdge
         };
 
     /// <summary>
-    /// A face that is given more than once is either a slip, or the wall between two bodies that touch. The reading
+    /// A face that is given more than once is either a mistake, or the wall between two bodies that touch. The reading
     /// that best closes the surface decides.
     /// </summary>
     private static Shell Of(int[][] faces, double[] coordinates)
@@ -84,11 +84,12 @@ internal sealed record Shell(Triangle[] Triangles, InsideRule Rule, int OpenEdge
     }
 
     /// <summary>
-    /// On the border of a two-sided sheet an edge has two faces, where others have four. So has a diagonal that only
-    /// one side uses; such a surface counts as open, which only keeps it from being a shell of its own.
+    /// An edge inside a two-sided surface has four faces, and one on its border has two. A diagonal that only one side
+    /// uses has two as well. That surface then counts as open, which only keeps it from being a shell of its own.
     /// </summary>
     private static int OpenEdgesOfTwoSided(int[][] faces) => Edges(faces).Count(edge => edge.Uses % 4 != 0);
 
+    /// <summary>A key that two faces share if they have the same corners, in any order.</summary>
     private static string Corners(int[] face) => string.Join(' ', face.Order());
 
     /// <summary>Whether the normals, weighted by their faces' angles, cancel at every vertex.</summary>
@@ -122,12 +123,10 @@ internal sealed record Shell(Triangle[] Triangles, InsideRule Rule, int OpenEdge
     }
 
     // The overlaps of a fan cancel in the count of crossings, so faces need not be convex.
-    private static Triangle[] Fans(int[][] faces) =>
-        [
-            .. faces.SelectMany(face =>
-                Enumerable.Range(1, face.Length - 2).Select(k => (face[0], face[k], face[k + 1]))
-            ),
-        ];
+    private static Triangle[] Fans(int[][] faces) => [.. faces.SelectMany(Fan)];
+
+    private static IEnumerable<Triangle> Fan(int[] face) =>
+        Enumerable.Range(1, face.Length - 2).Select(k => (face[0], face[k], face[k + 1]));
 
     private static IEnumerable<(int From, int To)> Sides(int[] face) =>
         face.Select((corner, k) => (From: corner, To: face[(k + 1) % face.Length])).Where(side => side.From != side.To);
@@ -136,15 +135,14 @@ internal sealed record Shell(Triangle[] Triangles, InsideRule Rule, int OpenEdge
         (Math.Min(side.From, side.To), Math.Max(side.From, side.To));
 
     /// <summary>For each edge, how many faces use it, and how many more run along it one way than the other.</summary>
-    private static IEnumerable<(int Uses, int Balance)> Edges(int[][] faces) =>
-        faces
-            .SelectMany(Sides)
-            .AggregateBy(Undirected, (Uses: 0, Balance: 0), (sum, side) =>
-                (sum.Uses + 1, sum.Balance + Math.Sign(side.To - side.From))
-            )
-            .Select(edge => edge.Value);
+    private static IEnumerable<(int Uses, int Balance)> Edges(int[][] faces)
+    {
+        static (int Uses, int Balance) Add((int Uses, int Balance) sum, (int From, int To) side) =>
+            (sum.Uses + 1, sum.Balance + Math.Sign(side.To - side.From));
+        return faces.SelectMany(Sides).AggregateBy(Undirected, (Uses: 0, Balance: 0), Add).Select(edge => edge.Value);
+    }
 
-    /// <summary>The groups of faces that hang together by their edges.</summary>
+    /// <summary>The groups of faces that are connected by their edges, by union-find with path halving.</summary>
     private static IEnumerable<int[][]> Connected(int[][] faces)
     {
         int[] parent = [.. Enumerable.Range(0, faces.Length)];
