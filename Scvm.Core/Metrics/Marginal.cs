@@ -8,10 +8,11 @@ namespace Scvm;
 /// </summary>
 /// <example>
 /// <code>
-/// var sum = Marginal.Of(solution, time: 2, problem.Parse("x1 + x2"), key);
-/// double density = sum.Density(0).Value;
-/// double probability = sum.Cdf(1).Value;
-/// double median = sum.Quantile(0.5).Value;
+/// var line = new Problem(Equation.Diffusion(0.5), Distribution.StandardNormal(1), Time: 1);
+/// var square = Marginal.Of(Solver.Solve(line), time: 1, line.Parse("x^2"), key);
+/// double density = square.Density(1).Value;
+/// double probability = square.Cdf(1).Value;
+/// double median = square.Quantile(0.5).Value;
 /// </code>
 /// </example>
 public abstract class Marginal
