@@ -2,33 +2,21 @@ using System.Runtime.CompilerServices;
 
 namespace Scvm;
 
-/// <summary>What happens at one end of an axis.</summary>
-internal enum AxisEnd
-{
-    /// <summary>The box ends here, but the domain does not. What leaves is counted as error.</summary>
-    Open,
-
-    Reflecting,
-    Absorbing,
-
-    /// <summary>
-    /// A reflecting wall at which the noise vanishes. The last cell holds a power law, which may be infinite.
-    /// </summary>
-    Singular,
-
-    Periodic,
-}
-
 /// <summary>
 /// The cells along one variable. Their edges sample a smooth map x(ξ) at whole ξ, and the scheme works in ξ, where all
-/// cells have width 1. In the cell at a singular wall, ξ is the share of that cell's mass.
+/// cells have width 1 and the density is q = p dx/dξ. In the cell at a singular wall, ξ is the share of that cell's
+/// mass. Throughout the grid, a double named "index" is a value of ξ, and u is its fractional part.
 /// </summary>
 internal sealed record Axis
 {
     /// <summary>The exponent that stands for mass which stays exactly at a wall.</summary>
     public const double LeastPower = 1e-6;
 
+    // The distance from a singular wall is kept above this, so that its logarithm is finite.
     private const double LeastDistance = 1e-300;
+
+    // The linear guess of ξ(x) is already close, since neighbouring cells differ little in width.
+    private const int NewtonSteps = 2;
 
     public Axis(double[] edges, AxisEnd low, AxisEnd high)
     {
@@ -40,7 +28,7 @@ internal sealed record Axis
         Last = high == AxisEnd.Singular ? Count - 1 : Count;
         Stretch = new double[Count + 1];
         Growth = new double[Count + 1];
-        MeasureFaces();
+        DifferentiateMap();
         Centres = new double[Count];
         for (int cell = 0; cell < Count; cell++)
         {
@@ -51,12 +39,14 @@ internal sealed record Axis
     /// <summary>The second axis of a problem in one dimension: a single cell of width 1.</summary>
     public static Axis Unit { get; } = new([0, 1], AxisEnd.Reflecting, AxisEnd.Reflecting);
 
+    /// <summary>The positions of the faces, in ascending order. Cell i lies between faces i and i + 1.</summary>
     public double[] Edges { get; }
 
     public AxisEnd Low { get; }
 
     public AxisEnd High { get; }
 
+    /// <summary>The number of cells.</summary>
     public int Count { get; }
 
     /// <summary>The first cell that holds no power law.</summary>
@@ -71,6 +61,7 @@ internal sealed record Axis
     /// <summary>The slope in ξ of the logarithm of <see cref="Stretch"/> at each edge.</summary>
     public double[] Growth { get; }
 
+    /// <summary>x(ξ) in the middle of each cell.</summary>
     public double[] Centres { get; }
 
     /// <summary>The mass within a distance of a singular lower wall grows as this power of the distance.</summary>
@@ -89,16 +80,23 @@ internal sealed record Axis
     [MethodImpl(MethodImplOptions.AggressiveInlining)]
     public double Width(int cell) => Edges[cell + 1] - Edges[cell];
 
+    /// <summary>Whether a cell lies at a singular wall, and so holds a power law.</summary>
     [MethodImpl(MethodImplOptions.AggressiveInlining)]
     public bool IsSingular(int cell) => cell < First || cell >= Last;
 
     /// <summary>The cell that an index means: wrapped round a circle, and otherwise the nearest.</summary>
     [MethodImpl(MethodImplOptions.AggressiveInlining)]
-    public int Cell(int index) =>
-        (uint)index < (uint)Count ? index
-        : IsPeriodic ? (index + Count) % Count
-        : Math.Clamp(index, 0, Count - 1);
+    public int Cell(int index)
+    {
+        if ((uint)index < (uint)Count)
+        {
+            return index;
+        }
 
+        return IsPeriodic ? (index + Count) % Count : Math.Clamp(index, 0, Count - 1);
+    }
+
+    /// <summary>The widest centred stencil at a face that stays within the regular cells.</summary>
     public Stencil StencilAt(int face) => Stencil.Reaching(IsPeriodic ? Count : Math.Min(face - First, Last - face));
 
     /// <summary>A cell's place in a banded matrix. A circle is numbered from both ends in turn.</summary>
@@ -109,6 +107,7 @@ internal sealed record Axis
     public int WindowAt(int cell) =>
         IsPeriodic ? cell - Stencil.Window / 2 : Math.Clamp(cell - Stencil.Window / 2, First, Last - Stencil.Window);
 
+    /// <summary>The cell that holds a value of ξ, or else the nearest.</summary>
     [MethodImpl(MethodImplOptions.AggressiveInlining)]
     public int CellAt(double index) => Math.Clamp((int)index, 0, Count - 1);
 
@@ -131,20 +130,30 @@ internal sealed record Axis
     }
 
     /// <summary>This axis with the power laws of the one that it replaces.</summary>
-    public Axis Continuing(Axis earlier) => this with { LowPower = earlier.LowPower, HighPower = earlier.HighPower };
+    public Axis WithPowersOf(Axis earlier) => this with { LowPower = earlier.LowPower, HighPower = earlier.HighPower };
 
     /// <summary>The point's copy between the ends of a circle. On a line it is the point itself.</summary>
     public double Wrap(double x) =>
         IsPeriodic ? Math.Clamp(x - Length * Math.Floor((x - Edges[0]) / Length), Edges[0], Edges[^1]) : x;
 
-    /// <summary>x(ξ), by Hermite's cubic between edges.</summary>
+    /// <summary>
+    /// x(ξ), by Hermite's cubic between edges. At a singular wall it inverts the power law ξ = (distance/width)^power.
+    /// </summary>
     public double Position(double index)
     {
         int cell = CellAt(index);
         double u = index - cell;
-        return cell < First ? Edges[0] + Width(cell) * Math.Pow(u, 1 / LowPower)
-            : cell >= Last ? Edges[^1] - Width(cell) * Math.Pow(1 - u, 1 / HighPower)
-            : Edges[cell] + Offset(cell, u);
+        if (cell < First)
+        {
+            return Edges[0] + Width(cell) * Math.Pow(u, 1 / LowPower);
+        }
+
+        if (cell >= Last)
+        {
+            return Edges[^1] - Width(cell) * Math.Pow(1 - u, 1 / HighPower);
+        }
+
+        return Edges[cell] + Offset(cell, u);
     }
 
     /// <summary>dx/dξ in a cell that holds no power law.</summary>
@@ -163,13 +172,15 @@ internal sealed record Axis
         int below = 0;
         for (int span = points.Length - 1; span > 1; span -= span / 2)
         {
-            below += (span / 2) & -(points[below + span / 2] <= x ? 1 : 0);
+            // The mask is all ones if x lies in the upper half, and zero otherwise.
+            int mask = -(points[below + span / 2] <= x ? 1 : 0);
+            below += (span / 2) & mask;
         }
 
         return below;
     }
 
-    /// <summary>ξ(x), which stops at the ends.</summary>
+    /// <summary>ξ(x), by Newton's method on <see cref="Position"/>. Beyond the box it is that of the end.</summary>
     [MethodImpl(MethodImplOptions.AggressiveOptimization)]
     public double Locate(double x)
     {
@@ -185,7 +196,7 @@ internal sealed record Axis
             return cell < First ? Math.Pow(u, LowPower) : Count - Math.Pow(1 - u, HighPower);
         }
 
-        for (int newton = 0; newton < 2; newton++)
+        for (int step = 0; step < NewtonSteps; step++)
         {
             u -= (Offset(cell, u) - (x - Edges[cell])) / StretchAt(cell, u);
         }
@@ -198,6 +209,7 @@ internal sealed record Axis
     {
         if (IsSingular(cell))
         {
+            // With ξ = (distance/width)^power, dξ/dx = (power/width) (distance/width)^(power − 1).
             double power = cell < First ? LowPower : HighPower;
             double offset = cell < First ? x - Edges[0] : x - Edges[^1];
             double distance = Math.Max(Math.Abs(offset), LeastDistance);
@@ -210,19 +222,23 @@ internal sealed record Axis
         return (-Math.Log(stretch), -((1 - u) * Growth[cell] + u * Growth[cell + 1]) / stretch);
     }
 
+    /// <summary>Hermite's cubic for x(ξ), measured from the cell's lower edge.</summary>
     [MethodImpl(MethodImplOptions.AggressiveInlining)]
     private double Offset(int cell, double u) =>
         u * (u * (3 - 2 * u) * Width(cell) + (1 - u) * ((1 - u) * Stretch[cell] - u * Stretch[cell + 1]));
 
-    // The map is differentiated by the scheme's own stencils, so that a uniform density has no slope on any axis.
+    /// <summary>
+    /// Fills in <see cref="Stretch"/> and <see cref="Growth"/>. The map is differentiated by the scheme's own stencils,
+    /// so that a uniform density has no slope on any axis.
+    /// </summary>
     [MethodImpl(MethodImplOptions.AggressiveOptimization)]
-    private void MeasureFaces()
+    private void DifferentiateMap()
     {
         for (int face = First; face <= Last; face++)
         {
             if (!IsPeriodic && (face == First || face == Last))
             {
-                MeasureEnd(face, face == First ? 1 : -1);
+                DifferentiateAtEnd(face, face == First ? 1 : -1);
                 continue;
             }
 
@@ -238,8 +254,11 @@ internal sealed record Axis
         }
     }
 
-    // At an end the widths are continued as a geometric series. At a singular wall that series sums to the wall.
-    private void MeasureEnd(int face, int inwards)
+    /// <summary>
+    /// At an end the widths are continued as a geometric series, which at a singular wall sums to the wall. If dx/dξ
+    /// is s e^(gξ), the first cell has the width s (e^g − 1)/g, and that gives s.
+    /// </summary>
+    private void DifferentiateAtEnd(int face, int inwards)
     {
         int cell = inwards > 0 ? face : face - 1;
         bool isSingular = face > 0 && face < Count;

@@ -3,26 +3,43 @@ using System.Runtime.CompilerServices;
 namespace Scvm;
 
 /// <summary>Chooses the box and the cells along one variable from where the mass is now.</summary>
-internal sealed class AxisPlanner(Boundary range, int[] vanishing, Resolution resolution)
+/// <param name="range">The variable's range.</param>
+/// <param name="wallNoise">How the noise behaves at the lower wall and at the upper one.</param>
+/// <param name="resolution">How fine the cells are to be.</param>
+internal sealed class AxisPlanner(Boundary range, WallNoise[] wallNoise, Resolution resolution)
 {
     // The body of a law is what lies between these quantiles, and it gets at least this many cells at level 0.
     private const double BodyQuantile = 1e-3;
     private const double BodyCells = 14;
 
+    // Outside the body, the widest cell at level 0 grows by this share of its distance from the body.
+    private const double TailGrading = 0.12;
+
     // A tail that reaches this many widths of the body is taken to be on its way to infinity.
     private const double FarthestTail = 1e7;
 
-    private const int SamplesPerCell = 4;
-    private const int FewestCells = 12;
+    // An axis is replaced if one of its cells spans more than this many planned ones, or if the plan needs less than
+    // this share of its cells.
+    private const double MostCoarseness = 1.4;
+    private const double LeastUsefulShare = 0.75;
 
     /// <summary>An axis for a law that is known only by ascending draws.</summary>
     public Axis FromDraws(double[] draws)
     {
-        int gap = draws.Length / 32;
-        double[] points = [.. Enumerable.Range(0, 32).Select(k => draws[k * gap + gap / 2])];
-        double[] widths = [.. Enumerable.Range(0, 32).Select(k => draws[k * gap + gap - 1] - draws[k * gap])];
+        // The draws are cut into equally large groups, and each group asks for a cell as wide as itself.
+        const int GroupCount = 32;
+        int groupSize = draws.Length / GroupCount;
+        var points = new double[GroupCount];
+        var widths = new double[GroupCount];
+        for (int group = 0; group < GroupCount; group++)
+        {
+            int first = group * groupSize;
+            points[group] = draws[first + groupSize / 2];
+            widths[group] = draws[first + groupSize - 1] - draws[first];
+        }
+
         var extent = new Extent(draws[0], draws[0], draws.Average(), draws[^1], draws[^1]);
-        return Lay(points, widths, extent);
+        return Build(points, widths, extent);
     }
 
     /// <summary>
@@ -34,29 +51,34 @@ internal sealed class AxisPlanner(Boundary range, int[] vanishing, Resolution re
         var axis = cells.X;
         double[] marginal = Marginal(cells);
         var extent = new Extent(
-            Quantile(axis, marginal, tail, 1),
-            Quantile(axis, marginal, BodyQuantile, 1),
-            Spans.Dot(marginal, axis.Centres) / marginal.Sum(),
-            Quantile(axis, marginal, BodyQuantile, -1),
-            Quantile(axis, marginal, tail, -1)
+            Low: Quantile(axis, marginal, tail, inwards: 1),
+            BodyLow: Quantile(axis, marginal, BodyQuantile, inwards: 1),
+            Mean: Spans.Dot(marginal, axis.Centres) / marginal.Sum(),
+            BodyHigh: Quantile(axis, marginal, BodyQuantile, inwards: -1),
+            High: Quantile(axis, marginal, tail, inwards: -1)
         );
-        return Lay(axis.Centres, widths, extent);
+        return Build(axis.Centres, widths, extent);
     }
 
     /// <summary>
     /// Whether an axis is near enough to the planned one to stay. Each change costs time and accuracy.
     /// </summary>
     [MethodImpl(MethodImplOptions.AggressiveOptimization)]
-    public bool Serves(Axis axis, Axis plan)
+    public bool IsCloseEnough(Axis axis, Axis plan)
     {
-        bool reachesWall =
-            (axis.Low == AxisEnd.Open && plan.Low != AxisEnd.Open)
-            || (axis.High == AxisEnd.Open && plan.High != AxisEnd.Open);
-        double missing = Math.Max(
-            plan.Locate(axis.Edges[axis.First]) - plan.First,
-            plan.Last - plan.Locate(axis.Edges[axis.Last])
-        );
-        if (reachesWall || missing > resolution.Margin / 2.0 || plan.Count < 0.75 * axis.Count)
+        bool reachesLowWall = axis.Low == AxisEnd.Open && plan.Low != AxisEnd.Open;
+        bool reachesHighWall = axis.High == AxisEnd.Open && plan.High != AxisEnd.Open;
+        if (reachesLowWall || reachesHighWall)
+        {
+            return false;
+        }
+
+        // These count the planned cells that lie beyond each end of the present box.
+        double missingBelow = plan.Locate(axis.Edges[axis.First]) - plan.First;
+        double missingAbove = plan.Last - plan.Locate(axis.Edges[axis.Last]);
+        bool isTooShort = Math.Max(missingBelow, missingAbove) > resolution.Margin / 2.0;
+        bool isWasteful = plan.Count < LeastUsefulShare * axis.Count;
+        if (isTooShort || isWasteful)
         {
             return false;
         }
@@ -65,7 +87,7 @@ internal sealed class AxisPlanner(Boundary range, int[] vanishing, Resolution re
         for (int edge = axis.First + 1; edge <= axis.Last; edge++)
         {
             double index = plan.Locate(axis.Edges[edge]);
-            if (index - previous > 1.4)
+            if (index - previous > MostCoarseness)
             {
                 return false;
             }
@@ -84,6 +106,8 @@ internal sealed class AxisPlanner(Boundary range, int[] vanishing, Resolution re
     private static double[] Marginal(Cells cells)
     {
         var marginal = new double[cells.X.Count];
+
+        // Entry i + 1 is twice the negative mass of row i, and the entries at the ends stay 0.
         var ripples = new double[cells.X.Count + 2];
         for (int i = 0, entry = 0; i < marginal.Length; i++)
         {
@@ -99,58 +123,73 @@ internal sealed class AxisPlanner(Boundary range, int[] vanishing, Resolution re
             marginal[i] = Math.Max(0, marginal[i] - (ripples[i] + ripples[i + 1] + ripples[i + 2]));
         }
 
-        return marginal.Sum() > 0.1 ? marginal : throw new NumericalException("The solution is too rough for a grid.");
+        if (!(marginal.Sum() > 0.1))
+        {
+            throw new NumericalException("The solution is too rough for a grid.");
+        }
+
+        return marginal;
     }
 
     /// <summary>The point that has this mass behind it, seen from the lower end (1) or the upper (−1).</summary>
     private static double Quantile(Axis axis, double[] marginal, double mass, int inwards)
     {
         int cell = inwards > 0 ? 0 : axis.Count - 1;
-        for (; marginal[cell] < mass; cell += inwards)
+        while (marginal[cell] < mass)
         {
             mass -= marginal[cell];
+            cell += inwards;
         }
 
         double share = mass / marginal[cell];
         return axis.Position(cell + (inwards > 0 ? share : 1 - share));
     }
 
+    /// <summary>The axis that covers an extent, with cells no wider than wanted at the ascending points.</summary>
     [MethodImpl(MethodImplOptions.AggressiveOptimization)]
-    private Axis Lay(double[] points, double[] widths, Extent extent)
+    private Axis Build(double[] points, double[] widths, Extent extent)
     {
         double body = extent.BodyHigh - extent.BodyLow;
+
+        // Narrower cells than this would lose their widths in the rounding of their edges.
         double narrowest = Math.Max(1e-12 * body, 1e-11 * Math.Abs(extent.Mean)) + 1e-100;
         for (int i = 0; i < points.Length; i++)
         {
             double outside = Math.Max(0, Math.Max(extent.BodyLow - points[i], points[i] - extent.BodyHigh));
-            double widest = (body / BodyCells + 0.12 * outside) / resolution.Refinement;
+            double widest = (body / BodyCells + TailGrading * outside) / resolution.Refinement;
             widths[i] = Math.Max(narrowest, Math.Min(widths[i], widest));
         }
 
         var graded = new CellWidths(points, widths, resolution.Grading, range.IsPeriodic ? range.Length : 0);
+
+        // Cells shrink geometrically towards a wall at which the noise vanishes.
         double WidthAt(double x)
         {
-            double low = vanishing[0] > 0 ? x - range.Min : double.PositiveInfinity;
-            double high = vanishing[1] > 0 ? range.Max - x : double.PositiveInfinity;
-            return Math.Min(graded.At(x), resolution.WallGrading * Math.Min(low, high));
+            double toLowWall = NoiseVanishes(0) ? x - range.Min : double.PositiveInfinity;
+            double toHighWall = NoiseVanishes(1) ? range.Max - x : double.PositiveInfinity;
+            return Math.Min(graded.At(x), resolution.WallGrading * Math.Min(toLowWall, toHighWall));
         }
 
-        var (from, low) = Reach(0, extent, WidthAt);
-        var (to, high) = Reach(1, extent, WidthAt);
-        double[] edges = Smoothed(Divide(from, to, WidthAt), low == AxisEnd.Periodic);
-        return new(
-            [
-                .. low == AxisEnd.Singular ? [range.Min] : Array.Empty<double>(),
-                .. edges,
-                .. high == AxisEnd.Singular ? [range.Max] : Array.Empty<double>(),
-            ],
-            low,
-            high
-        );
+        var (from, low) = FindEnd(0, extent, WidthAt);
+        var (to, high) = FindEnd(1, extent, WidthAt);
+        double[] edges = AxisEdges.Between(from, to, WidthAt, range, resolution);
+        if (low == AxisEnd.Singular)
+        {
+            edges = [range.Min, .. edges];
+        }
+
+        if (high == AxisEnd.Singular)
+        {
+            edges = [.. edges, range.Max];
+        }
+
+        return new(edges, low, high);
     }
 
+    private bool NoiseVanishes(int side) => wallNoise[side] != WallNoise.Regular;
+
     /// <summary>Where the regular cells end on the lower side (0) or the upper (1), and how.</summary>
-    private (double Position, AxisEnd End) Reach(int side, Extent extent, Func<double, double> widthAt)
+    private (double Position, AxisEnd End) FindEnd(int side, Extent extent, Func<double, double> widthAt)
     {
         double wall = side == 0 ? range.Min : range.Max;
         if (range.IsPeriodic)
@@ -159,119 +198,65 @@ internal sealed class AxisPlanner(Boundary range, int[] vanishing, Resolution re
         }
 
         int outwards = 2 * side - 1;
-        var end =
-            range.Absorbs(side) ? AxisEnd.Absorbing
-            : vanishing[side] > 0 ? AxisEnd.Singular
-            : AxisEnd.Reflecting;
-        if (vanishing[side] > 0)
+        var end = EndAtWall(side);
+        if (NoiseVanishes(side))
         {
             double distance = Math.Max(Math.Abs(extent.Mean - wall), 1e-6 * (extent.High - extent.Low));
             double tailGap = outwards * (wall - (side == 0 ? extent.Low : extent.High));
             wall -= outwards * Math.Max(WallCell(side, end) * distance, 1e-11 * Math.Abs(wall) + 1e-100);
 
             // Under noise like a square root, mass crosses the last decades to the wall faster than a box could follow.
-            if (vanishing[side] == 1 && tailGap < 0.05 * distance)
+            if (wallNoise[side] == WallNoise.SquareRoot && tailGap < 0.05 * distance)
             {
                 return (wall, end);
             }
         }
 
-        double farthest = FarthestTail * (extent.BodyHigh - extent.BodyLow);
-        double x =
-            side == 0
-                ? Math.Min(Math.Max(extent.Low, extent.BodyLow - farthest), range.Reset ?? double.PositiveInfinity)
-                : Math.Max(Math.Min(extent.High, extent.BodyHigh + farthest), range.Reset ?? double.NegativeInfinity);
+        double x = EndOfTail(side, extent);
         for (int cell = 0; cell < resolution.Margin && outwards * (wall - x) > 0; cell++)
         {
             x += outwards * widthAt(x);
         }
 
-        return outwards * (wall - x) > 0 ? (x, AxisEnd.Open) : (wall, end);
+        bool stopsShortOfWall = outwards * (wall - x) > 0;
+        return stopsShortOfWall ? (x, AxisEnd.Open) : (wall, end);
+    }
+
+    private AxisEnd EndAtWall(int side)
+    {
+        if (range.Absorbs(side))
+        {
+            return AxisEnd.Absorbing;
+        }
+
+        return NoiseVanishes(side) ? AxisEnd.Singular : AxisEnd.Reflecting;
+    }
+
+    /// <summary>Where the margin begins on one side: beyond the tail, and beyond the reset if there is one.</summary>
+    private double EndOfTail(int side, Extent extent)
+    {
+        double farthest = FarthestTail * (extent.BodyHigh - extent.BodyLow);
+        if (side == 0)
+        {
+            return Math.Min(Math.Max(extent.Low, extent.BodyLow - farthest), range.Reset ?? double.PositiveInfinity);
+        }
+
+        return Math.Max(Math.Min(extent.High, extent.BodyHigh + farthest), range.Reset ?? double.NegativeInfinity);
     }
 
     /// <summary>
     /// The gap between a wall without noise and the regular cells, as a share of the mass's distance. Only a square
     /// root at a reflecting wall leaves a known power law in it. Otherwise the cells must go much nearer.
     /// </summary>
-    private double WallCell(int side, AxisEnd end) =>
-        resolution.WallCell
-        * (vanishing[side], end) switch
+    private double WallCell(int side, AxisEnd end)
+    {
+        double factor = (wallNoise[side], end) switch
         {
-            (1, AxisEnd.Singular) => 1,
-            (1, _) => 1e-3,
+            (WallNoise.SquareRoot, AxisEnd.Singular) => 1,
+            (WallNoise.SquareRoot, _) => 1e-3,
             _ => 1e-9,
         };
-
-    /// <summary>
-    /// Edges from one point to another that follow the widths, all scaled alike if they are too many.
-    /// </summary>
-    [MethodImpl(MethodImplOptions.AggressiveOptimization)]
-    private double[] Divide(double from, double to, Func<double, double> widthAt)
-    {
-        List<double> samples = [from];
-        while (samples[^1] < to)
-        {
-            double x = samples[^1];
-            samples.Add(Math.Max(Math.BitIncrement(x), x + widthAt(x) / SamplesPerCell));
-        }
-
-        if (samples.Count < 2)
-        {
-            throw new NumericalException("The solution has shrunk to a point, which a grid cannot hold.");
-        }
-
-        double span = samples.Count - 2 + (to - samples[^2]) / (samples[^1] - samples[^2]);
-        int count = Math.Clamp((int)Math.Ceiling(span / SamplesPerCell), FewestCells, resolution.MostCells);
-        var edges = new double[count + 1];
-        for (int edge = 0; edge < count; edge++)
-        {
-            double at = span * edge / count;
-            edges[edge] = double.Lerp(samples[(int)at], samples[(int)at + 1], at - (int)at);
-        }
-
-        edges[count] = to;
-        return edges;
-    }
-
-    /// <summary>The scheme has its order only on a smooth map, so the edges diffuse a little.</summary>
-    [MethodImpl(MethodImplOptions.AggressiveOptimization)]
-    private double[] Smoothed(double[] edges, bool isPeriodic)
-    {
-        int count = edges.Length - 1;
-        double passes = Math.Min(40, 4 * resolution.Refinement * resolution.Refinement);
-        for (int pass = 0; pass < passes; pass++)
-        {
-            // On a line the ends stay where they are.
-            double before = edges[1] - edges[0];
-            double seam = isPeriodic ? (before - (edges[count] - edges[count - 1])) / 4 : 0;
-            for (int edge = 1; edge < count; edge++)
-            {
-                double after = edges[edge + 1] - edges[edge];
-                edges[edge] += (after - before) / 4;
-                before = after;
-            }
-
-            edges[0] += seam;
-            edges[count] += seam;
-        }
-
-        return isPeriodic ? StartingAtMin(new(edges, AxisEnd.Periodic, AxisEnd.Periodic)) : edges;
-    }
-
-    private double[] StartingAtMin(Axis circle)
-    {
-        double origin =
-            circle.Edges[0] <= range.Min ? circle.Locate(range.Min) : circle.Locate(range.Max) - circle.Count;
-        var edges = new double[circle.Count + 1];
-        for (int edge = 1; edge < circle.Count; edge++)
-        {
-            double turns = Math.Floor((origin + edge) / circle.Count);
-            edges[edge] = circle.Position(origin + edge - turns * circle.Count) + turns * range.Length;
-        }
-
-        edges[0] = range.Min;
-        edges[^1] = range.Max;
-        return edges;
+        return resolution.WallCell * factor;
     }
 
     /// <summary>Where a marginal's tails and body end, and its mean.</summary>

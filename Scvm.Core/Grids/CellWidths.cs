@@ -16,15 +16,22 @@ internal sealed class CellWidths
     public CellWidths(double[] points, double[] widths, double grading, double period)
     {
         this.grading = grading;
-        this.points =
-            period == 0 ? points : [.. points.Select(x => x - period), .. points, .. points.Select(x => x + period)];
-        this.widths = period == 0 ? widths : [.. widths, .. widths, .. widths];
+        this.points = points;
+        this.widths = widths;
+        if (period != 0)
+        {
+            // A copy of the circle on each side lets the grading pass over the seam.
+            this.points = [.. points.Select(x => x - period), .. points, .. points.Select(x => x + period)];
+            this.widths = [.. widths, .. widths, .. widths];
+        }
+
         Grade();
     }
 
     /// <summary>
-    /// The widths that would spread the error of interpolation evenly over the cells along X. They come from fifth
-    /// divided differences of the cumulative mass, summed over the lines, which do not depend on the present cells.
+    /// The widths h that would make h⁵ |p⁗| equal to the roughness in every cell along X, and so spread the error of
+    /// interpolation evenly. They come from fifth divided differences of the cumulative mass, summed over the lines,
+    /// which do not depend on the present cells.
     /// </summary>
     [MethodImpl(MethodImplOptions.AggressiveOptimization)]
     public static double[] Resolving(Cells cells, double roughness)
@@ -32,6 +39,8 @@ internal sealed class CellWidths
         var axis = cells.X;
         var difference = new double[cells.Y.Count];
         var derivatives = new double[axis.Count];
+
+        // Lengths are measured in units of the box, so that their fifth powers cannot overflow.
         double unit = axis.Length;
         for (int cell = axis.First; cell < axis.Last; cell++)
         {
@@ -55,32 +64,51 @@ internal sealed class CellWidths
     /// </summary>
     public static double[] AcrossBarriers(Cells cells, double refinement, double tail)
     {
+        // The change of the logarithm across one cell that is allowed in a valley at level 0, and elsewhere.
+        const double FallInValley = 1.2;
+        const double FallElsewhere = 2;
+
+        // A negative mass shows that a valley is not resolved, so the fall there counts as at least this.
+        const double UnresolvedFall = 3;
+
         var axis = cells.X;
         double[] sums = [.. cells.Masses.Chunk(cells.Y.Count).Select(row => row.Sum())];
         double[] masses = [.. sums.Select(sum => Math.Abs(sum) + tail / 100)];
         double[] logs = [.. masses.Select((mass, cell) => Math.Log(mass / axis.Width(cell)))];
-        double Peak(Range range) =>
-            logs[range].Where((_, k) => masses[range.Start.Value + k] > 100 * tail).Append(double.MinValue).Max();
+
+        // Only a cell with far more mass than the tail counts as a peak.
+        double[] heights = [.. logs.Select((log, cell) => masses[cell] > 100 * tail ? log : double.MinValue)];
         var widths = new double[axis.Count];
         for (int cell = 0; cell < axis.Count; cell++)
         {
-            double rim = axis.IsPeriodic ? Peak(..) : Math.Min(Peak(..(cell + 1)), Peak(cell..));
-            double fall = Math.Abs(logs[axis.Cell(cell + 1)] - logs[axis.Cell(cell - 1)]) / 2;
+            // A cell lies in a valley if the density is at least e times higher somewhere on each side of it.
+            double rim = axis.IsPeriodic ? heights.Max() : Math.Min(heights[..(cell + 1)].Max(), heights[cell..].Max());
             bool isValley = rim > logs[cell] + 1;
-            double allowed = isValley ? 1.2 / refinement : 2;
-            fall = isValley && sums[cell] < 0 ? Math.Max(fall, 3) : fall;
+            double allowed = isValley ? FallInValley / refinement : FallElsewhere;
+            double fall = Math.Abs(logs[axis.Cell(cell + 1)] - logs[axis.Cell(cell - 1)]) / 2;
+            if (isValley && sums[cell] < 0)
+            {
+                fall = Math.Max(fall, UnresolvedFall);
+            }
+
             widths[cell] = axis.Width(cell) * (masses[cell] > tail ? allowed / fall : double.PositiveInfinity);
         }
 
         return widths;
     }
 
+    /// <summary>The width at a point. Beyond the given points it grows as fast as the grading allows.</summary>
     [MethodImpl(MethodImplOptions.AggressiveOptimization)]
     public double At(double x)
     {
-        if (x <= points[0] || x >= points[^1])
+        if (x <= points[0])
         {
-            return x <= points[0] ? widths[0] + grading * (points[0] - x) : widths[^1] + grading * (x - points[^1]);
+            return widths[0] + grading * (points[0] - x);
+        }
+
+        if (x >= points[^1])
+        {
+            return widths[^1] + grading * (x - points[^1]);
         }
 
         int below = Axis.Interval(points, x);
@@ -88,7 +116,10 @@ internal sealed class CellWidths
         return widths[below] + share * (widths[below + 1] - widths[below]);
     }
 
-    /// <summary>h⁵ |p⁗| at a cell of width h, summed over the lines.</summary>
+    /// <summary>
+    /// h⁵ |p⁗| at a cell of width h, summed over the lines. With M the cumulative mass at the window's six edges,
+    /// p⁗ ≈ 5! Σₖ Mₖ / Πⱼ≠ₖ (xₖ − xⱼ). A cell's mass is part of every M above it, so its weight is a running sum.
+    /// </summary>
     [MethodImpl(MethodImplOptions.AggressiveOptimization)]
     private static double FifthDifference(Cells cells, int cell, double[] difference)
     {
@@ -124,6 +155,7 @@ internal sealed class CellWidths
         return sum;
     }
 
+    /// <summary>Narrows the widths until |dh/dx| is at most the grading, by one pass in each direction.</summary>
     [MethodImpl(MethodImplOptions.AggressiveOptimization)]
     private void Grade()
     {

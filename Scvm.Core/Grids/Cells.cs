@@ -46,8 +46,8 @@ internal sealed record Cells(Axis X, Axis Y, double[] Masses)
     }
 
     /// <summary>
-    /// Weights for a quadrature at the cells' centres. Masses less 1/24 of their second differences make it of order
-    /// four.
+    /// Weights for a quadrature at the cells' centres. The weights mᵢ − (mᵢ₋₁ − 2mᵢ + mᵢ₊₁)/24 along each variable make
+    /// it of order four. The correction is made face by face, so the weights keep the masses' sum.
     /// </summary>
     [MethodImpl(MethodImplOptions.AggressiveOptimization)]
     public double[] Weights()
@@ -61,15 +61,20 @@ internal sealed record Cells(Axis X, Axis Y, double[] Masses)
             weights[b] -= share;
         }
 
+        // Each line before this one has a face with a regular line above it.
+        int endOfLowerLines = Y.IsPeriodic ? lines : Y.Last - 1;
         for (int i = 0; i < X.Count; i++)
         {
             int above = X.Cell(i + 1);
-            for (int j = 0; j < lines && !X.IsSingular(i) && !X.IsSingular(above); j++)
+            if (!X.IsSingular(i) && !X.IsSingular(above))
             {
-                Exchange(i * lines + j, above * lines + j);
+                for (int j = 0; j < lines; j++)
+                {
+                    Exchange(i * lines + j, above * lines + j);
+                }
             }
 
-            for (int j = Y.First; j < (Y.IsPeriodic ? lines : Y.Last - 1); j++)
+            for (int j = Y.First; j < endOfLowerLines; j++)
             {
                 Exchange(i * lines + j, i * lines + Y.Cell(j + 1));
             }
@@ -88,6 +93,8 @@ internal sealed record Cells(Axis X, Axis Y, double[] Masses)
         int passed = 0;
         for (int edge = 1; edge <= axis.Count; edge++)
         {
+            // A new cell gets the old cells that its upper edge has passed, and the part of one more that lies below
+            // that edge, less the part that the previous new cell has taken.
             double index = edge == axis.Count ? X.Count : X.Locate(axis.Edges[edge]);
             var row = masses.AsSpan((edge - 1) * lines, lines);
             Spans.AddScaled<double>(row, -1, part);

@@ -3,16 +3,22 @@ using System.Runtime.CompilerServices;
 namespace Scvm;
 
 /// <summary>
-/// The force of an interaction. The mass is spread over an even lattice by cubic weights, convolved there with the
-/// kernel, and read back by the same weights.
+/// The force of an interaction, F(x) = ∫ K(x − y) p(y) dy. The mass is spread over an even lattice by cubic weights,
+/// convolved there with the kernel K, and read back by the same weights.
 /// </summary>
 internal sealed class Convolution
 {
+    // Cubic weights reach this many nodes along each variable.
     private const int Taps = 4;
+
     private readonly GridEquation equation;
     private readonly Lattice rows;
     private readonly Lattice columns;
+
+    // Each variable's force at the nodes, as rows × columns.
     private readonly double[][] fields;
+
+    // Each variable's K at the differences of nodes, as (2 · rows − 1) × (2 · columns − 1).
     private double[][]? kernels;
 
     public Convolution(GridEquation equation, Axis x, Axis y)
@@ -49,6 +55,7 @@ internal sealed class Convolution
         }
     }
 
+    /// <summary>Adds one variable's force from the last <see cref="Update"/> to the drift at the sites.</summary>
     [MethodImpl(MethodImplOptions.AggressiveOptimization)]
     public void AddTo(int variable, Sites sites)
     {
@@ -57,7 +64,8 @@ internal sealed class Convolution
         double[] field = fields[variable];
         for (int k = 0; k < sites.Count; k++)
         {
-            int corner = rows.Weigh(sites.X[k], across) * columns.Count + columns.Weigh(sites.Y[k], along);
+            int row = rows.Weigh(sites.X[k], across);
+            int corner = row * columns.Count + columns.Weigh(sites.Y[k], along);
             for (int i = 0; i < Taps; i++)
             {
                 for (int j = 0; j < Math.Min(Taps, columns.Count); j++)
@@ -68,6 +76,10 @@ internal sealed class Convolution
         }
     }
 
+    /// <summary>
+    /// Writes the force at a run of nodes. The kernel is stored backwards, so each row of masses takes a dot product.
+    /// In one dimension all the masses count as one row.
+    /// </summary>
     [MethodImpl(MethodImplOptions.AggressiveOptimization)]
     private void Convolve(double[] kernel, double[] masses, double[] field, int first, int end)
     {
@@ -84,6 +96,7 @@ internal sealed class Convolution
         }
     }
 
+    /// <summary>The masses at the lattice's nodes.</summary>
     [MethodImpl(MethodImplOptions.AggressiveOptimization)]
     private double[] Deposit(Cells cells, double survival)
     {
@@ -118,21 +131,28 @@ internal sealed class Convolution
         var differences = new double[count * d];
         for (int k = 0; k < count; k++)
         {
+            // In one dimension the second assignment overwrites the first.
             differences[k * d + d - 1] = (columns.Count - 1 - k % width) * columns.Spacing;
             differences[k * d] = (rows.Count - 1 - k / width) * rows.Spacing;
         }
 
-        double[] nonlocal = equation.Interaction!.EvaluateFlat([.. Enumerable.Repeat(time, count)], differences);
-        double Force(int k, int variable) =>
-            k != count / 2 && double.IsFinite(nonlocal[k * d + variable]) ? nonlocal[k * d + variable] : 0;
-        return
-        [
-            .. Enumerable
-                .Range(0, d)
-                .Select(variable => Enumerable.Range(0, count).Select(k => Force(k, variable)).ToArray()),
-        ];
+        double[] forces = equation.Interaction!.EvaluateFlat([.. Enumerable.Repeat(time, count)], differences);
+        int zeroDifference = count / 2;
+        var tables = new double[d][];
+        for (int variable = 0; variable < d; variable++)
+        {
+            tables[variable] = new double[count];
+            for (int k = 0; k < count; k++)
+            {
+                double force = forces[k * d + variable];
+                tables[variable][k] = k != zeroDifference && double.IsFinite(force) ? force : 0;
+            }
+        }
+
+        return tables;
     }
 
+    /// <summary>Evenly spaced nodes from one end of an axis to the other.</summary>
     private sealed record Lattice(Axis Axis, int Count)
     {
         public double Spacing { get; } = Axis.Length / Math.Max(1, Count - 1);

@@ -11,22 +11,35 @@ internal sealed partial class Fluxes
     /// </summary>
     public void BridgeJumps(double power)
     {
-        for (int line = 0; line < across.Count && power > 0; line++)
+        if (!(power > 0))
+        {
+            return;
+        }
+
+        for (int line = 0; line < across.Count; line++)
         {
             var jumps = JumpsAlong(line);
-            foreach (
-                int face in jumps.SelectMany(jump => Enumerable.Range(jump.Cell - 2, Stencil.Size)).SelectMany(Copies)
-            )
+            foreach (var jump in jumps)
             {
-                double spread = Spread(face, line);
-                double speed = Faces.Drift[Site(face, line)] / along.Stretch[face] + spread * along.Growth[face];
-                AssembleLine(face, line, Stencil.Reaching(1), double.IsFinite(speed) ? speed : 0, spread);
+                UseTwoPointFluxesAround(jump.Cell, line);
             }
 
+            // The cell's mass stands for the middle of the jump, so each side is half of the rise away.
             foreach (var (cell, rise) in jumps)
             {
-                Scale(cell, line, Math.Exp(power * rise / 2));
+                ScaleToSides(cell, line, Math.Exp(power * rise / 2));
             }
+        }
+    }
+
+    /// <summary>Assembles again each face whose stencil would reach a cell, from its two neighbours alone.</summary>
+    private void UseTwoPointFluxesAround(int cell, int line)
+    {
+        foreach (int face in Enumerable.Range(cell - 2, Stencil.Size).SelectMany(Copies))
+        {
+            double spread = Spread(face, line);
+            double speed = Faces.Drift[Site(face, line)] / along.Stretch[face] + spread * along.Growth[face];
+            AssembleLine(face, line, Stencil.Reaching(1), double.IsFinite(speed) ? speed : 0, spread);
         }
     }
 
@@ -48,7 +61,10 @@ internal sealed partial class Fluxes
         return jumps;
     }
 
-    private void Scale(int cell, int line, double ratio)
+    /// <summary>
+    /// Multiplies a cell's weight in the face below it by the ratio, and divides its weight in the face above.
+    /// </summary>
+    private void ScaleToSides(int cell, int line, double ratio)
     {
         foreach (int face in Copies(cell))
         {
@@ -72,12 +88,16 @@ internal sealed partial class Fluxes
         return along.Cell(face) == 0 ? [0, along.Count] : [along.Cell(face)];
     }
 
+    /// <summary>The index of a line's face in <see cref="Faces"/>.</summary>
     private int Site(int face, int line) => (along.IsPeriodic ? face % along.Count : face) * across.Count + line;
 
-    private double Spread(int face, int line) =>
-        Faces.Diffusion[Site(face, line)] is > 0 and < double.PositiveInfinity and var diffusion
-            ? diffusion / (along.Stretch[face] * along.Stretch[face])
-            : 0;
+    /// <summary>d = D/(dx/dξ)² at a face, or 0 unless D is positive and finite.</summary>
+    private double Spread(int face, int line)
+    {
+        double diffusion = Faces.Diffusion[Site(face, line)];
+        bool isUsable = diffusion > 0 && double.IsFinite(diffusion);
+        return isUsable ? diffusion / (along.Stretch[face] * along.Stretch[face]) : 0;
+    }
 
     /// <summary>The change of log D across a cell. No noise on one side counts as very little.</summary>
     private double Rise(int cell, int line)

@@ -9,23 +9,32 @@ namespace Scvm;
 /// cells, so that SIMD vectors run across the lines.
 /// </summary>
 /// <remarks>
-/// With q the mass per unit of ξ and η, the flux is a q − d q_ξ − c q_η. Its mean over a face is a weighted sum of six
-/// masses on the face's own line, plus terms in the neighbouring lines: c, and the products of slopes in η that make
-/// the mean of order four.
+/// The finite volume scheme is dmᵢ/dt = Fᵢ − Fᵢ₊₁, where mᵢ is the mass of cell i and Fᵢ the flux through its lower
+/// face. With q the mass per unit of ξ along the variable and of η across it, the flux is a q − d q_ξ − c q_η. The code
+/// calls a the speed and d the spread. The flux's mean over a face is a weighted sum of six masses on the face's own
+/// line, plus transverse terms in the neighbouring lines: c, and the products of slopes in η that make the mean of
+/// order four.
 /// </remarks>
 internal sealed partial class Fluxes
 {
     // Rows that are differenced across the lines have this many extra entries on each side.
     private const int Halo = 2;
 
+    // The transverse terms are those in q_η, q_ηη and q_ξη.
+    private const int TransverseTerms = 3;
+
     private readonly Axis along;
     private readonly Axis across;
+    private readonly Boundary range;
+
+    // For each face, where the rows of its stencil's six cells start in a table of masses.
     private readonly int[] rows;
     private readonly double[] weights;
-    private readonly double[] sideways;
+
+    // The weights of the transverse terms, as faces × 3 × lines.
+    private readonly double[] transverse;
     private readonly double[] fluxes;
-    private readonly Boundary range;
-    private bool hasSideways;
+    private bool hasTransverseTerms;
 
     public Fluxes(int variable, Axis along, Axis across, Boundary range)
     {
@@ -37,17 +46,20 @@ internal sealed partial class Fluxes
         rows = new int[faces * Stencil.Size];
         for (int k = 0; k < rows.Length; k++)
         {
-            rows[k] = along.Cell(k / Stencil.Size + k % Stencil.Size - Stencil.Size / 2) * Stride;
+            var (face, slot) = Math.DivRem(k, Stencil.Size);
+            rows[k] = along.Cell(face + slot - Stencil.Size / 2) * Stride;
         }
 
         weights = new double[faces * Stencil.Size * Stride];
-        sideways = new double[across.Count > 1 ? faces * 3 * Stride : 0];
+        transverse = new double[across.Count > 1 ? faces * TransverseTerms * Stride : 0];
         fluxes = new double[faces * Stride];
         Faces = new(faces * across.Count);
+        double[] own = variable == 0 ? Faces.X : Faces.Y;
+        double[] other = variable == 0 ? Faces.Y : Faces.X;
         for (int k = 0; k < Faces.Count; k++)
         {
-            (variable == 0 ? Faces.X : Faces.Y)[k] = along.Edges[k / across.Count];
-            (variable == 0 ? Faces.Y : Faces.X)[k] = across.Centres[k % across.Count];
+            own[k] = along.Edges[k / across.Count];
+            other[k] = across.Centres[k % across.Count];
         }
     }
 
@@ -75,7 +87,7 @@ internal sealed partial class Fluxes
     /// <summary>Writes the rate of change of the masses, without any reset.</summary>
     public void Apply(double[] masses, double[] rates)
     {
-        Share(along.Count + 1, fluxes.Length, (first, end) => Measure(masses, first, end));
+        InParallel(along.Count + 1, fluxes.Length, (first, end) => ComputeFluxes(masses, first, end));
         Difference(rates);
     }
 
@@ -86,16 +98,17 @@ internal sealed partial class Fluxes
     {
         for (int side = 0; side < 2; side++)
         {
+            int outwards = 2 * side - 1;
             outflows[side] = 0;
             var row = fluxes.AsSpan(side * along.Count * Stride, across.Count);
             for (int line = 0; line < row.Length && !along.IsPeriodic; line++)
             {
-                outflows[side] += (2 * side - 1) * row[line];
+                outflows[side] += outwards * row[line];
             }
 
             if (Resets(side))
             {
-                PutBack(rates, 2 * side - 1, row);
+                PutBack(rates, outwards, row);
             }
         }
     }
@@ -133,18 +146,22 @@ internal sealed partial class Fluxes
         return (2 * side - 1) * flux;
     }
 
+    /// <summary>Writes Fᵢ − Fᵢ₊₁ for every cell.</summary>
     [MethodImpl(MethodImplOptions.AggressiveOptimization)]
     private void Difference(double[] rates)
     {
         double[] flux = fluxes;
-        for (int k = 0, stride = Stride, end = along.Count * stride; k < end; k += LaneCount)
+        int stride = Stride;
+        int end = along.Count * stride;
+        for (int k = 0; k < end; k += LaneCount)
         {
             At(rates, k) = At(flux, k) - At(flux, k + stride);
         }
     }
 
+    /// <summary>Writes the fluxes through a run of faces.</summary>
     [MethodImpl(MethodImplOptions.AggressiveOptimization)]
-    private void Measure(double[] masses, int first, int end)
+    private void ComputeFluxes(double[] masses, int first, int end)
     {
         int stride = Stride;
         double[] w = weights;
@@ -164,29 +181,31 @@ internal sealed partial class Fluxes
             }
         }
 
-        if (hasSideways)
+        if (hasTransverseTerms)
         {
-            AddSideways(masses, first, end);
+            AddTransverseTerms(masses, first, end);
         }
     }
 
+    /// <summary>
+    /// Adds the terms in q_η, q_ηη and q_ξη. It finds q and q_ξ at a row of faces, and differences them across the
+    /// lines.
+    /// </summary>
     [MethodImpl(MethodImplOptions.AggressiveOptimization)]
-    private void AddSideways(double[] masses, int first, int end)
+    private void AddTransverseTerms(double[] masses, int first, int end)
     {
         int stride = Stride;
         var values = new double[stride + 2 * Halo];
         var slopes = new double[stride + 2 * Halo];
-        double[] terms = sideways;
+        double[] terms = transverse;
         double[] flux = fluxes;
         for (int face = first; face < end; face++)
         {
             var row = rows.AsSpan(face * Stencil.Size, Stencil.Size);
             double[] value = along.StencilAt(face).Value;
-            var (outer, middle, inner) = (
-                new Vector<double>(value[0]),
-                new Vector<double>(value[1]),
-                new Vector<double>(value[2])
-            );
+            var outer = new Vector<double>(value[0]);
+            var middle = new Vector<double>(value[1]);
+            var inner = new Vector<double>(value[2]);
             for (int j = 0; j < stride; j += LaneCount)
             {
                 At(values, Halo + j) =
@@ -198,7 +217,7 @@ internal sealed partial class Fluxes
 
             Extend(values);
             Extend(slopes);
-            for (int j = 0, k = face * 3 * stride; j < stride; j += LaneCount, k += LaneCount)
+            for (int j = 0, k = face * TransverseTerms * stride; j < stride; j += LaneCount, k += LaneCount)
             {
                 var below = At(values, j + 1);
                 var above = At(values, j + 3);
@@ -211,7 +230,7 @@ internal sealed partial class Fluxes
         }
     }
 
-    /// <summary>Continues a row beyond its regular lines: round the circle, or along a parabola.</summary>
+    /// <summary>Continues a row beyond its regular lines, into the halo.</summary>
     [MethodImpl(MethodImplOptions.AggressiveOptimization)]
     private void Extend(double[] row)
     {
@@ -219,14 +238,20 @@ internal sealed partial class Fluxes
         int last = Halo + across.Last - 1;
         for (int k = 1; k <= Halo; k++)
         {
-            row[first - k] =
-                across.IsPeriodic ? row[last + 1 - k]
-                : across.Low == AxisEnd.Open ? row[first]
-                : 3 * (row[first - k + 1] - row[first - k + 2]) + row[first - k + 3];
-            row[last + k] =
-                across.IsPeriodic ? row[first - 1 + k]
-                : across.High == AxisEnd.Open ? row[last]
-                : 3 * (row[last + k - 1] - row[last + k - 2]) + row[last + k - 3];
+            row[first - k] = across.IsPeriodic ? row[last + 1 - k] : Extrapolated(row, first - k, 1, across.Low);
+            row[last + k] = across.IsPeriodic ? row[first - 1 + k] : Extrapolated(row, last + k, -1, across.High);
         }
+    }
+
+    /// <summary>An entry from those further in: a constant at an open end, and a parabola at a wall.</summary>
+    [MethodImpl(MethodImplOptions.AggressiveInlining)]
+    private static double Extrapolated(double[] row, int entry, int inwards, AxisEnd end)
+    {
+        if (end == AxisEnd.Open)
+        {
+            return row[entry + inwards];
+        }
+
+        return 3 * (row[entry + inwards] - row[entry + 2 * inwards]) + row[entry + 3 * inwards];
     }
 }

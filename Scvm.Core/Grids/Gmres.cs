@@ -1,6 +1,9 @@
 namespace Scvm;
 
-/// <summary>The generalised minimal residual method, for a matrix that is known only by its products.</summary>
+/// <summary>
+/// The generalised minimal residual method, for a matrix that is known only by its products. Arnoldi's process builds
+/// an orthonormal basis V of b, Ab, A²b, … with A Vₖ = Vₖ₊₁ H. Then x = Vₖ y, where y minimises ‖ ‖b‖e₁ − H y ‖.
+/// </summary>
 internal static class Gmres
 {
     private const int MostSteps = 60;
@@ -8,55 +11,69 @@ internal static class Gmres
     /// <summary>The x with A x = b, to a residual of this length or as near as 60 products come.</summary>
     public static double[] Solve(Func<double[], double[]> apply, double[] right, double tolerance)
     {
-        var solution = new double[right.Length];
-        List<double> residuals = [Math.Sqrt(Spans.Dot(right, right))];
-        List<double[]> basis =
-        [
-            [.. right],
-        ];
-        List<double[]> columns = [];
+        // Givens rotations keep H triangular. The same rotations of ‖b‖e₁ leave the residual in its last entry.
+        double length = Math.Sqrt(Spans.Dot(right, right));
+        List<double> rotatedRight = [length];
         List<(double Cos, double Sin)> rotations = [];
-        for (double length = residuals[0]; columns.Count < MostSteps && Math.Abs(residuals[^1]) > tolerance; )
+        List<double[]> columns = [];
+        List<double[]> basis = [right.ToArray()];
+        while (columns.Count < MostSteps && Math.Abs(rotatedRight[^1]) > tolerance)
         {
-            // Arnoldi's process gives the next column, and plane rotations keep the matrix triangular.
             Spans.Scale(basis[^1], 1 / length);
             double[] next = apply(basis[^1]);
-            var column = new double[basis.Count];
-            for (int k = 0; k < basis.Count; k++)
-            {
-                column[k] = Spans.Dot(next, basis[k]);
-                Spans.AddScaled<double>(next, -column[k], basis[k]);
-            }
+            double[] column = Orthogonalise(next, basis);
+            Rotate(column, rotations);
 
-            for (int k = 0; k < rotations.Count; k++)
-            {
-                var (cos, sin) = rotations[k];
-                (column[k], column[k + 1]) = (
-                    cos * column[k] + sin * column[k + 1],
-                    cos * column[k + 1] - sin * column[k]
-                );
-            }
-
+            // A new rotation removes the entry below the diagonal, which is the length of the next vector.
             length = Math.Sqrt(Spans.Dot(next, next));
             double diagonal = double.Hypot(column[^1], length);
-            rotations.Add((column[^1] / diagonal, length / diagonal));
+            double cos = column[^1] / diagonal;
+            double sin = length / diagonal;
+            rotations.Add((cos, sin));
             column[^1] = diagonal;
-            residuals.Add(-rotations[^1].Sin * residuals[^1]);
-            residuals[^2] *= rotations[^1].Cos;
+            rotatedRight.Add(-sin * rotatedRight[^1]);
+            rotatedRight[^2] *= cos;
             columns.Add(column);
             basis.Add(next);
         }
 
+        // Back substitution gives y, from its last entry to its first.
+        var solution = new double[right.Length];
         for (int k = columns.Count - 1; k >= 0; k--)
         {
-            double weight = residuals[k] / columns[k][k];
+            double weight = rotatedRight[k] / columns[k][k];
             Spans.AddScaled<double>(solution, weight, basis[k]);
             for (int i = 0; i < k; i++)
             {
-                residuals[i] -= weight * columns[k][i];
+                rotatedRight[i] -= weight * columns[k][i];
             }
         }
 
         return solution;
+    }
+
+    /// <summary>Removes a vector's parts along the basis, by modified Gram-Schmidt, and returns their sizes.</summary>
+    private static double[] Orthogonalise(double[] vector, List<double[]> basis)
+    {
+        var parts = new double[basis.Count];
+        for (int k = 0; k < basis.Count; k++)
+        {
+            parts[k] = Spans.Dot(vector, basis[k]);
+            Spans.AddScaled<double>(vector, -parts[k], basis[k]);
+        }
+
+        return parts;
+    }
+
+    private static void Rotate(double[] column, List<(double Cos, double Sin)> rotations)
+    {
+        for (int k = 0; k < rotations.Count; k++)
+        {
+            var (cos, sin) = rotations[k];
+            double upper = column[k];
+            double lower = column[k + 1];
+            column[k] = cos * upper + sin * lower;
+            column[k + 1] = cos * lower - sin * upper;
+        }
     }
 }

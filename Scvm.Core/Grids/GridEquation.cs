@@ -6,12 +6,18 @@ namespace Scvm;
 /// </summary>
 internal sealed class GridEquation
 {
+    // For each variable, the kernel that gives its drift, its own entry of D and the other entry in its row.
     private readonly Kernel[] coefficients;
+
+    // The expectations in the coefficients, and the kernel that gives what each of them averages.
+    private readonly List<Expr> expectations;
     private readonly Kernel? integrands;
-    private readonly Lazy<CompiledFunction>? interaction;
-    private readonly List<Expr> wanted;
+
+    // The entries of all expectations together, and a bound on how deep one lies within another.
     private readonly int meanCount;
     private readonly int nesting;
+
+    private readonly Lazy<CompiledFunction>? interaction;
 
     public GridEquation(Problem problem, Dynamics dynamics)
     {
@@ -19,33 +25,34 @@ internal sealed class GridEquation
         Dynamics = dynamics;
         Domain = [.. problem.Domain];
         var (drift, diffusion) = Split(dynamics);
+
+        // A kernel takes x, y and p for each point. The time and the expectations' values are common to all points.
         Expr[] point = [Expr.Fresh(1), Expr.Fresh(1), Variables.Density];
-        wanted = Graph.Order([drift, diffusion]).FindAll(node => node.Op is Expectation);
-        meanCount = Kernel.SizeOf(wanted);
+        expectations = Graph.Order([drift, diffusion]).FindAll(node => node.Op is Expectation);
+        meanCount = Kernel.SizeOf(expectations);
         var means = Expr.Fresh(Math.Max(1, meanCount));
-        Dictionary<Expr, Expr> meanings = new(Kernel.Parts(wanted, means))
+        Dictionary<Expr, Expr> inputs = new(Kernel.Parts(expectations, means))
         {
             [Variables.Position(Dimension)] = Expr.Stack(point[..Dimension]),
         };
-        Signature Taking(params Expr[] outputs) =>
-            new()
+        Kernel Compile(params Expr[] outputs)
+        {
+            var signature = new Signature
             {
                 PerGroup = [Variables.Time, means],
                 PerPoint = point,
-                Outputs = Graph.Substitute(outputs, meanings),
+                Outputs = Graph.Substitute(outputs, inputs),
             };
+            return new(signature, Precision.Bits64);
+        }
 
         Expr Entry(int row, int column) => column < Dimension ? diffusion.View(row * Dimension + column, 1) : 0;
-        coefficients =
-        [
-            .. Enumerable
-                .Range(0, Dimension)
-                .Select(k => new Kernel(Taking(drift.View(k, 1), Entry(k, k), Entry(k, 1 - k)), Precision.Bits64)),
-        ];
-        if (wanted.Count > 0)
+        int[] variables = [.. Enumerable.Range(0, Dimension)];
+        coefficients = Array.ConvertAll(variables, k => Compile(drift.View(k, 1), Entry(k, k), Entry(k, 1 - k)));
+        if (expectations.Count > 0)
         {
-            nesting = wanted.Max(outer => Graph.Order([outer]).Count(node => node.Op is Expectation));
-            integrands = new(Taking(Expr.Stack([.. wanted.Select(node => node.Args[0])])), Precision.Bits64);
+            nesting = expectations.Max(outer => Graph.Order([outer]).Count(node => node.Op is Expectation));
+            integrands = Compile(Expr.Stack([.. expectations.Select(node => node.Args[0])]));
         }
 
         if (dynamics.Interaction is { } force)
@@ -54,11 +61,11 @@ internal sealed class GridEquation
         }
 
         UsesDensity = drift.DependsOn(Variables.Density) || diffusion.DependsOn(Variables.Density);
-        IsNonlinear = UsesDensity || wanted.Count > 0 || interaction is not null;
+        IsNonlinear = UsesDensity || expectations.Count > 0 || interaction is not null;
         IsDriven = Traits.IsDriven(dynamics);
-        Bends = [.. Enumerable.Range(0, Dimension).Select(k => Curves(Expr.Stack(drift.View(k, 1), Entry(k, k))))];
+        NeedsProbing = Array.ConvertAll(variables, k => MayNotBePolynomial(Expr.Stack(drift.View(k, 1), Entry(k, k))));
         double[] typical = GridStart.Typical(problem);
-        Vanishing = [.. Enumerable.Range(0, Dimension).Select(k => VanishingAt(k, typical))];
+        NoiseAtWalls = Array.ConvertAll(variables, k => WallNoiseProbe.Classify(problem, dynamics, k, typical));
         AbruptTimes = Pulses.Find(problem, Expr.Stack(drift, diffusion.View(0, diffusion.Size)), typical);
         JumpPower = JumpPowers(problem, dynamics).FirstOrDefault();
         Size = Graph.Order([drift, diffusion]).Count;
@@ -80,14 +87,13 @@ internal sealed class GridEquation
     /// <summary>Whether they depend on the time.</summary>
     public bool IsDriven { get; }
 
-    /// <summary>For each variable, whether its drift and its noise may be anything but polynomials.</summary>
-    public bool[] Bends { get; }
-
     /// <summary>
-    /// For the lower and the upper wall of each variable: 0 if there is noise across it or none near it, 1 if D
-    /// vanishes there in proportion to the distance, and 2 if it vanishes otherwise.
+    /// For each variable, whether its drift or its noise may be anything but a polynomial, and so hide a thin feature.
     /// </summary>
-    public int[][] Vanishing { get; }
+    public bool[] NeedsProbing { get; }
+
+    /// <summary>For each variable, how the noise behaves at its lower wall and at its upper one.</summary>
+    public WallNoise[][] NoiseAtWalls { get; }
 
     /// <summary>
     /// Across a jump of D, the density times this power of D is continuous. It is 0 if D has no jump.
@@ -106,6 +112,7 @@ internal sealed class GridEquation
     /// <summary>The different values of <see cref="JumpPower"/> that the terms whose noise jumps ask for.</summary>
     public static double[] JumpPowers(Problem problem, Dynamics dynamics)
     {
+        // Across a jump, Dp is continuous for Itô, √D p for Stratonovich, and p for Fick.
         static double Power(Calculus calculus) =>
             calculus switch
             {
@@ -116,16 +123,13 @@ internal sealed class GridEquation
 
         var terms = problem.Equation.Terms.Where(term => term is DiffusionTerm or NoiseTerm);
         var sources = terms.Select(term => Contribution.Of(term, problem).Noise!);
-        return
-        [
-            .. sources
-                .Where(source => dynamics.JumpOf(source.Diffusion) is not null)
-                .Select(source => Power(source.Calculus))
-                .Distinct(),
-        ];
+        var jumping = sources.Where(source => dynamics.JumpOf(source.Diffusion) is not null);
+        return [.. jumping.Select(source => Power(source.Calculus)).Distinct()];
     }
 
-    /// <summary>b and the matrix D. A velocity that is linear in the score adds to both.</summary>
+    /// <summary>
+    /// b and the matrix D. A velocity v = v₀ + G · score has the flux v₀ p + G∇p, so it adds v₀ to b and −G to D.
+    /// </summary>
     public static (Expr Drift, Expr Diffusion) Split(Dynamics dynamics)
     {
         if (dynamics.General is not { } general)
@@ -134,145 +138,117 @@ internal sealed class GridEquation
         }
 
         var score = Variables.Score(dynamics.Dimension);
-        return (
-            dynamics.Drift + general.Substitute(score, Expr.Filled(0, dynamics.Dimension)),
-            dynamics.DiffusionMatrix - Derivative.Jacobian(general, score)
-        );
+        var drift = dynamics.Drift + general.Substitute(score, Expr.Filled(0, dynamics.Dimension));
+        var diffusion = dynamics.DiffusionMatrix - Derivative.Jacobian(general, score);
+        return (drift, diffusion);
     }
 
     /// <summary>The time followed by the expectations under a law, whose total mass is given.</summary>
-    public double[] Moment(double time, Cells? cells, double mass)
+    public double[] TimeAndMeans(double time, Cells? cells, double mass)
     {
-        double[] moment = [time, .. new double[Math.Max(1, meanCount)]];
+        double[] timeAndMeans = [time, .. new double[Math.Max(1, meanCount)]];
         if (integrands is null || cells is null)
         {
-            return moment;
+            return timeAndMeans;
         }
 
         double[] weights = cells.Weights();
-        var sites = new Sites(weights.Length);
-        for (int i = 0, k = 0; i < cells.X.Count; i++)
-        {
-            for (int j = 0; j < cells.Y.Count; j++, k++)
-            {
-                sites.X[k] = cells.X.Centres[i];
-                sites.Y[k] = cells.Y.Centres[j];
-                sites.Density[k] = UsesDensity
-                    ? Math.Max(1e-300, mass * cells.Masses[k] / (cells.X.Width(i) * cells.Y.Width(j)))
-                    : 0;
-            }
-        }
+        var sites = CentresOf(cells, mass);
 
         // Each pass settles one more level of expectations inside expectations.
         var values = new double[weights.Length * meanCount];
         double total = weights.Sum();
         for (int pass = 0; pass < nesting; pass++)
         {
-            integrands.Run([], Groups.One(weights.Length, moment), [sites.X, sites.Y, sites.Density], [values]);
+            integrands.Run([], Groups.One(weights.Length, timeAndMeans), [sites.X, sites.Y, sites.Density], [values]);
             for (int mean = 0; mean < meanCount; mean++)
             {
                 double sum = 0;
                 for (int k = 0; k < weights.Length; k++)
                 {
+                    // A value that is not finite is left out where there is next to no mass.
                     double value = values[k * meanCount + mean];
-                    sum += double.IsFinite(value) || Math.Abs(weights[k]) > 1e-6 ? weights[k] * value : 0;
+                    bool counts = double.IsFinite(value) || Math.Abs(weights[k]) > 1e-6;
+                    sum += counts ? weights[k] * value : 0;
                 }
 
-                moment[1 + mean] = sum / total;
+                timeAndMeans[1 + mean] = sum / total;
             }
         }
 
-        return moment;
+        return timeAndMeans;
     }
 
-    /// <summary>A coefficient with the time and the expectations of a <see cref="Moment"/> put in.</summary>
-    public Expr Settled(Expr coefficient, double[] moment) =>
-        Graph.Substitute([coefficient], new(Kernel.Parts([Variables.Time, .. wanted], Expr.Vector(moment))))[0];
+    /// <summary>A coefficient with the time and the expectations of a <see cref="TimeAndMeans"/> put in.</summary>
+    public Expr WithTimeAndMeans(Expr coefficient, double[] timeAndMeans)
+    {
+        var values = Kernel.Parts([Variables.Time, .. expectations], Expr.Vector(timeAndMeans));
+        return Graph.Substitute([coefficient], new(values))[0];
+    }
 
     /// <summary>Fills in one variable's drift and its row of D at the sites.</summary>
-    public void Evaluate(int variable, double[] moment, Convolution? nonlocal, Sites sites)
+    public void Evaluate(int variable, double[] timeAndMeans, Convolution? nonlocal, Sites sites)
     {
-        coefficients[variable]
-            .Run(
-                [],
-                Groups.One(sites.Count, moment),
-                [sites.X, sites.Y, sites.Density],
-                [sites.Drift, sites.Diffusion, sites.Cross]
-            );
+        double[][] inputs = [sites.X, sites.Y, sites.Density];
+        double[][] outputs = [sites.Drift, sites.Diffusion, sites.Cross];
+        coefficients[variable].Run([], Groups.One(sites.Count, timeAndMeans), inputs, outputs);
         nonlocal?.AddTo(variable, sites);
         foreach (var callback in Dynamics.Callbacks)
         {
             for (int k = 0; k < sites.Count; k++)
             {
-                double[] drift = callback(moment[0], Dimension == 1 ? [sites.X[k]] : [sites.X[k], sites.Y[k]]);
-                sites.Drift[k] +=
-                    drift.Length == Dimension
-                        ? drift[variable]
-                        : throw new InputException($"The drift delegate gave {drift.Length} numbers, not {Dimension}.");
+                double[] drift = callback(timeAndMeans[0], Dimension == 1 ? [sites.X[k]] : [sites.X[k], sites.Y[k]]);
+                if (drift.Length != Dimension)
+                {
+                    throw new InputException($"The drift delegate gave {drift.Length} numbers, not {Dimension}.");
+                }
+
+                sites.Drift[k] += drift[variable];
             }
         }
     }
 
-    private bool Curves(Expr coefficients)
+    /// <summary>The cells' centres, with the mean density in each cell if the coefficients use it.</summary>
+    private Sites CentresOf(Cells cells, double mass)
     {
-        bool IsOpaque(Expr node) =>
-            node.Op is Elementwise
-            && node.Op != Elementwise.Add
-            && node.Op != Elementwise.Multiply
-            && node.Op != Elementwise.Subtract
-            && node.Op != Elementwise.Negate
-            && node.Op != Elementwise.Copy
-            && BuiltIn.VariesInSpace(node, Dimension);
-        return Dynamics.Callbacks.Count > 0
-            || Graph.Order([coefficients], node => node.Op is Expectation).Exists(IsOpaque);
-    }
-
-    private int[] VanishingAt(int variable, double[] typical)
-    {
-        var range = Domain[variable];
-        var diffusion = Dynamics.Pointwise(Dynamics.DiffusionMatrix).View(variable * (Dimension + 1), 1);
-        int Order(double wall, int inwards)
+        var sites = new Sites(cells.Masses.Length);
+        for (int i = 0, k = 0; i < cells.X.Count; i++)
         {
-            if (range.IsPeriodic || !double.IsFinite(wall))
+            for (int j = 0; j < cells.Y.Count; j++, k++)
             {
-                return 0;
+                sites.X[k] = cells.X.Centres[i];
+                sites.Y[k] = cells.Y.Centres[j];
+                if (UsesDensity)
+                {
+                    double volume = cells.X.Width(i) * cells.Y.Width(j);
+                    sites.Density[k] = Math.Max(1e-300, mass * cells.Masses[k] / volume);
+                }
             }
-
-            double step = inwards * 1e-4 * Math.Abs(typical[variable] - wall);
-            double At(double x) =>
-                diffusion.Evaluate(
-                    (Variables.Time, [0.382 * Problem.Time]),
-                    (Variables.Position(Dimension), [.. typical[..variable], x, .. typical[(variable + 1)..]])
-                )[0];
-            double near = At(wall + step);
-            if (!(near > 0) || At(wall) > 1e-6 * near)
-            {
-                return 0;
-            }
-
-            return Math.Abs(At(wall + 2 * step) / near - 2) < 0.01 ? 1 : 2;
         }
 
-        return [Order(range.Min, 1), Order(range.Max, -1)];
+        return sites;
     }
-}
 
-/// <summary>
-/// Points, with the coefficients of one variable's flux at each: b, its own entry of D, and the other.
-/// </summary>
-internal sealed class Sites(int count)
-{
-    public int Count => count;
+    private bool MayNotBePolynomial(Expr coefficient)
+    {
+        if (Dynamics.Callbacks.Count > 0)
+        {
+            return true;
+        }
 
-    public double[] X { get; } = new double[count];
+        Elementwise[] polynomialOperations =
+        [
+            Elementwise.Add,
+            Elementwise.Multiply,
+            Elementwise.Subtract,
+            Elementwise.Negate,
+            Elementwise.Copy,
+        ];
+        bool IsOtherFunction(Expr node) =>
+            node.Op is Elementwise operation && !polynomialOperations.Contains(operation);
 
-    public double[] Y { get; } = new double[count];
-
-    public double[] Density { get; } = new double[count];
-
-    public double[] Drift { get; } = new double[count];
-
-    public double[] Diffusion { get; } = new double[count];
-
-    public double[] Cross { get; } = new double[count];
+        // An expectation is constant in space, so the search does not enter it.
+        var nodes = Graph.Order([coefficient], node => node.Op is Expectation);
+        return nodes.Exists(node => IsOtherFunction(node) && BuiltIn.VariesInSpace(node, Dimension));
+    }
 }

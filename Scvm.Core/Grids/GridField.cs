@@ -8,10 +8,13 @@ internal sealed class GridField
     // Below this mass in a cell the scheme's own error may outweigh the density, so the score fades to 0.
     private const double FaintMass = 1e-12;
 
+    // A density that falls by more than e⁴ in a cell is not resolved, so the slope of its logarithm is cut off there.
+    private const double SteepestSlope = 4;
+
     private readonly GridEquation equation;
     private readonly Cells cells;
     private readonly double mass;
-    private readonly double[] moment;
+    private readonly double[] timeAndMeans;
     private readonly Convolution? nonlocal;
 
     public GridField(GridEquation equation, Snapshot snapshot)
@@ -19,7 +22,7 @@ internal sealed class GridField
         this.equation = equation;
         cells = snapshot.Cells;
         mass = equation.Problem.Mass * snapshot.Survival;
-        moment = equation.Moment(snapshot.Time, cells, mass);
+        timeAndMeans = equation.TimeAndMeans(snapshot.Time, cells, mass);
         nonlocal = equation.Interaction is null ? null : new(equation, cells.X, cells.Y);
         nonlocal?.Update(snapshot.Time, cells, snapshot.Survival);
     }
@@ -36,7 +39,7 @@ internal sealed class GridField
         var velocities = new double[points.Length];
         for (int variable = 0; variable < d; variable++)
         {
-            equation.Evaluate(variable, moment, nonlocal, sites);
+            equation.Evaluate(variable, timeAndMeans, nonlocal, sites);
             for (int k = 0; k < sites.Count; k++)
             {
                 velocities[k * d + variable] =
@@ -57,6 +60,10 @@ internal sealed class GridField
         return (sites, scores);
     }
 
+    /// <summary>
+    /// Writes the density and the score at a run of points. The quartic reconstruction gives q and its slopes. Since
+    /// p = q ξ′(x) η′(y), the score along x is ξ′ q_ξ/q + (log ξ′)′.
+    /// </summary>
     [MethodImpl(MethodImplOptions.AggressiveOptimization)]
     private void Reconstruct(double[] points, Sites sites, double[] scores, int first, int end)
     {
@@ -73,34 +80,37 @@ internal sealed class GridField
             var (row, xScale, xSlope) = Weigh(x, sites.X[k], xWeights);
             var (column, yScale, ySlope) = Weigh(y, sites.Y[k], yWeights);
             double value = 0;
-            double xRise = 0;
-            double yRise = 0;
+            double xDerivative = 0;
+            double yDerivative = 0;
             for (int i = 0; i < Size; i++)
             {
                 double along = 0;
-                double alongRise = 0;
+                double alongDerivative = 0;
                 for (int j = 0, start = x.Cell(row + i) * y.Count; j < lines; j++)
                 {
                     double entry = masses[start + y.Cell(column + j)];
                     along += entry * yWeights[j];
-                    alongRise += entry * yWeights[Size + j];
+                    alongDerivative += entry * yWeights[Size + j];
                 }
 
                 value += along * xWeights[i];
-                xRise += along * xWeights[Size + i];
-                yRise += alongRise * xWeights[i];
+                xDerivative += along * xWeights[Size + i];
+                yDerivative += alongDerivative * xWeights[i];
             }
 
-            // A density that falls by more than e⁴ in a cell is not resolved.
+            // This is 1/q where q is well above the faint mass, and it falls to 0 with q.
             double inverse = Math.Max(value, 0) / (value * value + FaintMass * FaintMass);
-            scores[k * d + d - 1] = Math.Clamp(yRise * inverse, -4, 4) * yScale + ySlope;
-            scores[k * d] = Math.Clamp(xRise * inverse, -4, 4) * xScale + xSlope;
+
+            // In one dimension the second assignment overwrites the first.
+            scores[k * d + d - 1] = Math.Clamp(yDerivative * inverse, -SteepestSlope, SteepestSlope) * yScale + ySlope;
+            scores[k * d] = Math.Clamp(xDerivative * inverse, -SteepestSlope, SteepestSlope) * xScale + xSlope;
             sites.Density[k] = mass * Math.Max(value, 1e-30) * xScale * yScale;
         }
     }
 
     /// <summary>
-    /// The window of a point with its weights for q and then for q's slope; dξ/dx; the slope of its logarithm.
+    /// Fills in the weights of a window's masses in q at a point, and after them those in q's slope. It gives the
+    /// window's first cell, dξ/dx, and the slope in x of the logarithm of that.
     /// </summary>
     [MethodImpl(MethodImplOptions.AggressiveOptimization)]
     private static (int Window, double Scale, double Slope) Weigh(Axis axis, double x, Span<double> weights)

@@ -8,6 +8,7 @@ internal sealed class GridFlow(Sweep sweep, Func<double, Snapshot> snapshotAt) :
 
     private Problem Problem => sweep.Equation.Problem;
 
+    /// <summary>The time of the first snapshot. It is above 0 if the start is a point, which diffuses first.</summary>
     private double Start => sweep.Snapshots[0].Time;
 
     public double[][] Velocity(double time, double[][] points) =>
@@ -27,7 +28,10 @@ internal sealed class GridFlow(Sweep sweep, Func<double, Snapshot> snapshotAt) :
         RequireMap(time);
         double[] positions = Inside("inverse flow map", points);
         var tracer = new GridTracer(sweep.Equation);
-        for (double end = time; end > 0; )
+
+        // Steps can only be taken forwards, so each stretch between two snapshots is taken again and then traced back.
+        double end = time;
+        while (end > 0)
         {
             var from = sweep.Before(Math.BitDecrement(end));
             positions = tracer.Carry(positions, [.. sweep.Steps(from, end)], end, from.Time);
@@ -39,26 +43,34 @@ internal sealed class GridFlow(Sweep sweep, Func<double, Snapshot> snapshotAt) :
 
     public double[][][] Paths(double[] times, int count, RandomKey key)
     {
-        Array.ForEach(times, time => TimeRange.Checked(time, Problem.Time));
-        if (!times.Order().SequenceEqual(times) || count < 0 || (double)count * d * times.Length > Array.MaxLength)
-        {
-            throw new InputException("Paths need ascending times, and a count from 0 to what one array holds.");
-        }
-
+        PathRequest.Check(times, count, Problem);
         var initial = Problem.Initial.Restrict(domain);
         ILaw first = Start > 0 ? new GridLaw(sweep.Snapshots[0].Cells, domain) : initial;
-        double[][] later = Follow(Points.Flatten(first.Sample(count, key), d), times);
-        double[][] At(double time, double[] positions) =>
-            time >= Start ? Points.Rows(positions, d)
-            : time == 0 ? initial.Sample(count, key)
-            : new GridLaw(snapshotAt(time).Cells, domain).Sample(count, key);
-        return [.. times.Zip(later, At)];
+        double[][] followed = Follow(Points.Flatten(first.Sample(count, key), d), times);
+        double[][] At(double time, double[] positions)
+        {
+            if (time >= Start)
+            {
+                return Points.Rows(positions, d);
+            }
+
+            // Before the first snapshot there is no velocity to follow, so the points are draws with the same key.
+            ILaw law = time == 0 ? initial : new GridLaw(snapshotAt(time).Cells, domain);
+            return law.Sample(count, key);
+        }
+
+        return [.. times.Zip(followed, At)];
     }
 
-    private GridField FieldAt(double time) =>
-        time == 0 && Start > 0
-            ? throw new InputException("At time 0 all the mass is at one point, so it has no score or velocity.")
-            : new(sweep.Equation, snapshotAt(time));
+    private GridField FieldAt(double time)
+    {
+        if (time == 0 && Start > 0)
+        {
+            throw new InputException("At time 0 all the mass is at one point, so it has no score or velocity.");
+        }
+
+        return new(sweep.Equation, snapshotAt(time));
+    }
 
     private void RequireMap(double time)
     {
@@ -71,12 +83,17 @@ internal sealed class GridFlow(Sweep sweep, Func<double, Snapshot> snapshotAt) :
         }
     }
 
+    /// <summary>The points end to end, after a check that they lie within the walls.</summary>
     private double[] Inside(string what, double[][] points)
     {
         double[] flat = Points.Flatten(points, d);
-        return Array.FindIndex(points, point => !Confinement.Admits(domain, point)) is >= 0 and var outside
-            ? throw new InputException($"Point {outside + 1} lies outside the walls, where the {what} is not defined.")
-            : flat;
+        int outside = Array.FindIndex(points, point => !Confinement.Admits(domain, point));
+        if (outside >= 0)
+        {
+            throw new InputException($"Point {outside + 1} lies outside the walls, where the {what} is not defined.");
+        }
+
+        return flat;
     }
 
     private double[][] Finite(string what, double[] values) =>
@@ -97,6 +114,7 @@ internal sealed class GridFlow(Sweep sweep, Func<double, Snapshot> snapshotAt) :
             {
                 if (now >= steps[^1].Time)
                 {
+                    // The steps at hand are used up, so those up to the next snapshot are taken again.
                     double stop = sweep.Snapshots.First(next => next.Time > now).Time;
                     steps = [.. sweep.Steps(sweep.Before(now), Math.Min(stop, times[^1]))];
                 }

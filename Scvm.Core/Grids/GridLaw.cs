@@ -8,7 +8,10 @@ namespace Scvm;
 /// </summary>
 internal sealed class GridLaw : ILaw, ICellLaw
 {
+    // In two dimensions each cell is cut into 2 to 8 parts along each variable, for about this many nodes in all.
     private const double MostNodes = 500_000;
+    private const int PartsOnLine = 32;
+
     private readonly Boundary[] domain;
     private readonly Lattice rows;
     private readonly Lattice columns;
@@ -22,20 +25,16 @@ internal sealed class GridLaw : ILaw, ICellLaw
     {
         this.domain = domain;
         Dimension = cells.Dimension;
-        int parts = Dimension == 1 ? 32 : Math.Clamp((int)Math.Sqrt(MostNodes / cells.Masses.Length), 2, 8);
+        int partsOnPlane = Math.Clamp((int)Math.Sqrt(MostNodes / cells.Masses.Length), 2, 8);
+        int parts = Dimension == 1 ? PartsOnLine : partsOnPlane;
         rows = new(cells.X, parts);
         columns = new(cells.Y, parts);
-        var turned = cells.Leading(1);
-        var half = new double[cells.X.Count * columns.Count];
-        Simd.Transpose(
-            columns.Tabulate(turned.Masses),
-            columns.Count,
-            cells.X.Count,
-            cells.X.Count,
-            half,
-            columns.Count
-        );
-        values = rows.Tabulate(half);
+
+        // The reconstruction runs along Y first and then along X, with a transpose in between.
+        double[] alongY = columns.Tabulate(cells.Leading(1).Masses);
+        var byRows = new double[cells.X.Count * columns.Count];
+        Simd.Transpose(alongY, columns.Count, cells.X.Count, cells.X.Count, byRows, columns.Count);
+        values = rows.Tabulate(byRows);
         cumulative = new double[values.Length];
         double total = 0;
         for (int i = 0, k = 0; i < rows.Count; i++)
@@ -55,6 +54,9 @@ internal sealed class GridLaw : ILaw, ICellLaw
 
     public int Dimension { get; }
 
+    /// <summary>
+    /// A bilinear density is a mixture of tent functions, so a draw picks a node and then draws from its tent.
+    /// </summary>
     public double[][] Sample(int count, RandomKey key)
     {
         if (count < 0 || (long)count * Dimension > Array.MaxLength)
@@ -70,8 +72,8 @@ internal sealed class GridLaw : ILaw, ICellLaw
             for (int i = first; i < end; i++)
             {
                 var stream = key.Split(i).Open();
-                int node = Array.BinarySearch(cumulative, stream.NextUniform());
-                node = Math.Min(node < 0 ? ~node : node, values.Length - 1);
+                int found = Array.BinarySearch(cumulative, stream.NextUniform());
+                int node = Math.Min(found < 0 ? ~found : found, values.Length - 1);
                 double x = rows.Draw(node / columns.Count, ref stream);
                 points[i] = Dimension == 1 ? [x] : [x, columns.Draw(node % columns.Count, ref stream)];
             }
@@ -99,20 +101,23 @@ internal sealed class GridLaw : ILaw, ICellLaw
 
     public double Weigh(ReadOnlySpan<double> uniforms, Span<double> point)
     {
-        double across = uniforms[0] * rows.Axis.Count;
-        double up = uniforms[^1] * columns.Axis.Count;
-        point[^1] = columns.Axis.Position(up);
-        point[0] = rows.Axis.Position(across);
-        var (i, u) = rows.NodeBelow(across);
-        var (j, v) = Dimension == 1 ? (0, 0) : columns.NodeBelow(up);
+        double xIndex = uniforms[0] * rows.Axis.Count;
+        double yIndex = uniforms[^1] * columns.Axis.Count;
+
+        // In one dimension the second assignment overwrites the first.
+        point[^1] = columns.Axis.Position(yIndex);
+        point[0] = rows.Axis.Position(xIndex);
+        var (i, u) = rows.NodeBelow(xIndex);
+        var (j, v) = Dimension == 1 ? (0, 0) : columns.NodeBelow(yIndex);
         return Between(i, u, j, v);
     }
 
     /// <summary>The value at shares u and v of the way from node (i, j) to the next ones.</summary>
     private double Between(int i, double u, int j, double v)
     {
+        int nextColumn = j + Dimension - 1;
         double Row(int row) =>
-            double.Lerp(values[row * columns.Count + j], values[row * columns.Count + j + Dimension - 1], v);
+            double.Lerp(values[row * columns.Count + j], values[row * columns.Count + nextColumn], v);
         return double.Lerp(Row(i), Row(i + 1), u);
     }
 
@@ -128,13 +133,27 @@ internal sealed class GridLaw : ILaw, ICellLaw
         {
             Axis = axis;
             this.parts = parts;
-            List<(int Cell, double Index)> found = axis.First > 0 ? [(0, 0), (0, 1)] : [];
-            for (int k = axis.First * parts; k <= (axis.Count == 1 ? 0 : axis.Last * parts); k++)
+            List<(int Cell, double Index)> found = [];
+            if (axis.Low == AxisEnd.Singular)
+            {
+                found.Add((0, 0));
+                found.Add((0, 1));
+            }
+
+            // The second axis of a problem in one dimension has a single node.
+            int lastNode = axis.Count == 1 ? 0 : axis.Last * parts;
+            for (int k = axis.First * parts; k <= lastNode; k++)
             {
                 found.Add((Math.Min(k / parts, axis.Last - 1), (double)k / parts));
             }
 
-            nodes = axis.Last < axis.Count ? [.. found, (axis.Last, axis.Last), (axis.Last, axis.Count)] : [.. found];
+            if (axis.High == AxisEnd.Singular)
+            {
+                found.Add((axis.Last, axis.Last));
+                found.Add((axis.Last, axis.Count));
+            }
+
+            nodes = [.. found];
             Tents = axis.Count == 1 ? [1] : [.. nodes.Select((_, i) => (Gap(i - 1) + Gap(i)) / 2)];
         }
 
@@ -145,6 +164,7 @@ internal sealed class GridLaw : ILaw, ICellLaw
         /// <summary>The integral of each node's tent function.</summary>
         public double[] Tents { get; }
 
+        /// <summary>The distance in ξ from a node to the next, which is 0 beyond the ends.</summary>
         public double Gap(int node) => node < 0 || node + 1 >= Count ? 0 : nodes[node + 1].Index - nodes[node].Index;
 
         /// <summary>From a table with a row for each cell to one with a row for each node.</summary>
@@ -158,13 +178,10 @@ internal sealed class GridLaw : ILaw, ICellLaw
             for (int node = 0; node < Count; node++)
             {
                 int window = Axis.Weigh(nodes[node].Cell, nodes[node].Index, weights, slopes);
+                var row = table.AsSpan(node * lines, lines);
                 for (int k = 0; k < Stencil.Window; k++)
                 {
-                    Spans.AddScaled<double>(
-                        table.AsSpan(node * lines, lines),
-                        weights[k],
-                        masses.AsSpan(Axis.Cell(window + k) * lines)
-                    );
+                    Spans.AddScaled<double>(row, weights[k], masses.AsSpan(Axis.Cell(window + k) * lines));
                 }
             }
 
@@ -174,6 +191,7 @@ internal sealed class GridLaw : ILaw, ICellLaw
         /// <summary>A draw from a node's tent function.</summary>
         public double Draw(int node, ref RandomStream stream)
         {
+            // Each side is chosen by its area. On it, 1 − √U has the falling density 2(1 − s).
             bool isAbove = stream.NextUniform() * 2 * Tents[node] < Gap(node);
             double share = 1 - Math.Sqrt(stream.NextUniform());
             return Axis.Position(nodes[node].Index + share * (isAbove ? Gap(node) : -Gap(node - 1)));

@@ -14,11 +14,15 @@ internal sealed class GridPlanner
     {
         this.equation = equation;
         this.resolution = resolution;
-        planners = [.. equation.Domain.Select((range, k) => new AxisPlanner(range, equation.Vanishing[k], resolution))];
+        planners = new AxisPlanner[equation.Dimension];
+        for (int variable = 0; variable < planners.Length; variable++)
+        {
+            planners[variable] = new(equation.Domain[variable], equation.NoiseAtWalls[variable], resolution);
+        }
     }
 
     /// <summary>Whether barriers and tails are resolved too, however little mass they hold.</summary>
-    public bool WeighsWells { get; init; }
+    public bool ResolvesBarriers { get; init; }
 
     /// <summary>First axes for a law, from ascending draws of each variable.</summary>
     public (Axis X, Axis Y) FromDraws(double[][] draws) =>
@@ -28,27 +32,30 @@ internal sealed class GridPlanner
     public (Axis X, Axis Y)? Improve(Cells cells, double time, double tail)
     {
         Axis[] axes = [cells.X, cells.Y];
-        double[] moment = equation.Moment(time, cells, equation.Problem.Mass);
+        double[] timeAndMeans = equation.TimeAndMeans(time, cells, equation.Problem.Mass);
+        double roughness = resolution.Roughness;
         bool isChanged = false;
         for (int variable = 0; variable < planners.Length; variable++)
         {
+            // A cell gets the narrowest of the widths that the density, the coefficients and the barriers ask for.
             var leading = cells.Leading(variable);
-            double[] widths = CellWidths.Resolving(leading, resolution.Roughness);
-            if (equation.Bends[variable])
+            double[] widths = CellWidths.Resolving(leading, roughness);
+            if (equation.NeedsProbing[variable])
             {
-                double[] limits = CoefficientProbe.Widths(equation, variable, moment, leading, resolution.Roughness);
+                double[] limits = CoefficientProbe.Widths(equation, variable, timeAndMeans, leading, roughness);
                 widths = [.. widths.Zip(limits, Math.Min)];
             }
 
-            if (WeighsWells)
+            if (ResolvesBarriers)
             {
-                widths = [.. widths.Zip(CellWidths.AcrossBarriers(leading, resolution.Refinement, tail), Math.Min)];
+                double[] limits = CellWidths.AcrossBarriers(leading, resolution.Refinement, tail);
+                widths = [.. widths.Zip(limits, Math.Min)];
             }
 
             var plan = planners[variable].Plan(leading, widths, tail);
-            if (!planners[variable].Serves(axes[variable], plan))
+            if (!planners[variable].IsCloseEnough(axes[variable], plan))
             {
-                axes[variable] = plan.Continuing(axes[variable]);
+                axes[variable] = plan.WithPowersOf(axes[variable]);
                 isChanged = true;
             }
         }

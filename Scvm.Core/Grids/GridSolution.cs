@@ -3,6 +3,7 @@ namespace Scvm;
 /// <summary>A problem's solution on a grid, with a coarser one that shows its error. Threads may share it.</summary>
 internal sealed class GridSolution(Sweep fine, Sweep coarse, double largestError) : ISolution
 {
+    // Queries often come several at one time, so the last snapshot that was asked for is kept.
     private Snapshot? latest;
 
     public int Dimension => fine.Equation.Dimension;
@@ -18,14 +19,22 @@ internal sealed class GridSolution(Sweep fine, Sweep coarse, double largestError
     /// <summary>The distance between two resolutions at one time, with what the finer has lost from its box.</summary>
     public static double Difference(Snapshot fine, Snapshot coarse)
     {
+        // With a reset an exit is a number of arrivals, and above 1 its relative error counts.
         double exits = fine.Exits.Zip(coarse.Exits, (a, b) => Math.Abs(a - b) / Math.Max(1, a)).Sum();
         return Math.Min(1, fine.Cells.Distance(coarse.Cells) + fine.Lost + exits / 2);
     }
 
-    public ILaw At(double time) =>
-        TimeRange.Checked(time, Time) == 0
-            ? fine.Equation.Problem.Initial.Restrict(fine.Equation.Domain)
-            : new Deferred(Dimension, new(() => new(CellsAt(time), fine.Equation.Domain)));
+    public ILaw At(double time)
+    {
+        TimeRange.Checked(time, Time);
+        var domain = fine.Equation.Domain;
+        if (time == 0)
+        {
+            return fine.Equation.Problem.Initial.Restrict(domain);
+        }
+
+        return new Deferred(Dimension, new Lazy<GridLaw>(() => new(CellsAt(time), domain)));
+    }
 
     /// <summary>The estimated total variation from the true solution.</summary>
     public double ErrorAt(double time) => time == 0 ? 0 : Difference(SnapshotAt(time), coarse.At(time));
@@ -39,7 +48,14 @@ internal sealed class GridSolution(Sweep fine, Sweep coarse, double largestError
     public Snapshot SnapshotAt(double time)
     {
         TimeRange.Checked(time, Time);
-        return latest is { } known && known.Time == time ? known : latest = fine.At(time);
+        if (latest is { } known && known.Time == time)
+        {
+            return known;
+        }
+
+        var snapshot = fine.At(time);
+        latest = snapshot;
+        return snapshot;
     }
 
     public ExitFigures PassageAt(double time)

@@ -18,10 +18,7 @@ internal static class GridSolver
             return "a keyframe that pulls by transport needs a cloud of points";
         }
 
-        var (drift, diffusion) = GridEquation.Split(dynamics);
-        var score = Variables.Score(problem.Dimension);
-        var means = Graph.Order([dynamics.General ?? 0]).Where(node => node.Op is Expectation);
-        if (diffusion.DependsOn(score) || drift.DependsOn(score) || means.Any(mean => mean.DependsOn(score)))
+        if (!IsLinearInScore(dynamics))
         {
             return "the velocity is not linear in the score";
         }
@@ -32,11 +29,7 @@ internal static class GridSolver
             return "noises that jump are read in different senses";
         }
 
-        if (
-            powers is [> 0]
-            && dynamics.Diffusion is { Columns: 2 } full
-            && dynamics.JumpOf(full[0][1] + full[1][0]) is not null
-        )
+        if (powers is [> 0] && CorrelationJumps(dynamics))
         {
             return "the correlation of the noise jumps";
         }
@@ -72,9 +65,12 @@ internal static class GridSolver
     )
     {
         RequireNoObstacle(problem, dynamics);
-        return problem.Domain.Any(range => range is { HasAbsorbingWall: true, Reset: null })
-            ? throw new NumericalException("The equation has no steady state: a wall absorbs mass, and has no reset.")
-            : new SteadySearch(new(problem, dynamics), tolerance, cancellation).Run(mostWork);
+        if (problem.Domain.Any(range => range is { HasAbsorbingWall: true, Reset: null }))
+        {
+            throw new NumericalException("The equation has no steady state: a wall absorbs mass, and has no reset.");
+        }
+
+        return new SteadySearch(new(problem, dynamics), tolerance, cancellation).Run(mostWork);
     }
 
     /// <summary>
@@ -103,13 +99,28 @@ internal static class GridSolver
             ladder = ladder.Climb(cancellation);
         }
 
-        return ladder.Error <= 10 * tolerance
-            ? ladder.Solve(cancellation)
-            : throw new NumericalException(
-                Invariant($"Two grids still differ by {ladder.Error:0.0e0} in total variation, ")
-                    + Invariant($"where {tolerance:0.0e0} is wanted.")
-            );
+        if (ladder.Error <= 10 * tolerance)
+        {
+            return ladder.Solve(cancellation);
+        }
+
+        throw new NumericalException(
+            Invariant($"Two grids still differ by {ladder.Error:0.0e0} in total variation, ")
+                + Invariant($"where {tolerance:0.0e0} is wanted.")
+        );
     }
+
+    private static bool IsLinearInScore(Dynamics dynamics)
+    {
+        var (drift, diffusion) = GridEquation.Split(dynamics);
+        var score = Variables.Score(dynamics.Dimension);
+        var means = Graph.Order([dynamics.General ?? 0]).Where(node => node.Op is Expectation);
+        Expr[] coefficients = [diffusion, drift, .. means];
+        return !coefficients.Any(coefficient => coefficient.DependsOn(score));
+    }
+
+    private static bool CorrelationJumps(Dynamics dynamics) =>
+        dynamics.Diffusion is { Columns: 2 } full && dynamics.JumpOf(full[0][1] + full[1][0]) is not null;
 
     private static void RequireNoObstacle(Problem problem, Dynamics dynamics)
     {

@@ -4,7 +4,12 @@ namespace Scvm;
 internal static class GridStart
 {
     private const int Draws = 4096;
+
+    // The axes are improved, and the start integrated on them again, at most this often.
     private const int MostRounds = 30;
+
+    // The first step from a point is shortened at most this often.
+    private const int MostShortenings = 8;
 
     // Gauss's rule with three points on [0, 1].
     private static readonly double[] Nodes = [0.5 - Math.Sqrt(0.15), 0.5, 0.5 + Math.Sqrt(0.15)];
@@ -13,17 +18,21 @@ internal static class GridStart
     /// <summary>A point of the start that lies on no wall.</summary>
     public static double[] Typical(Problem problem)
     {
-        double[][] draws = Marginals(Balanced(problem.Initial.Restrict(problem.Domain)));
+        double[][] draws = Marginals(DrawsOf(problem.Initial.Restrict(problem.Domain)));
         double[] typical = [.. draws.Select(values => values[Draws / 2])];
         for (int k = 0; k < typical.Length; k++)
         {
             // A start on a wall says nothing of the inside.
             var range = problem.Domain[k];
             double inset = double.IsFinite(range.Length) ? range.Length / 2 : 1e-3 * Math.Max(1, Math.Abs(typical[k]));
-            typical[k] +=
-                typical[k] == range.Min ? inset
-                : typical[k] == range.Max ? -inset
-                : 0;
+            if (typical[k] == range.Min)
+            {
+                typical[k] += inset;
+            }
+            else if (typical[k] == range.Max)
+            {
+                typical[k] -= inset;
+            }
         }
 
         return typical;
@@ -37,14 +46,20 @@ internal static class GridStart
             ? (problem.Initial.Restrict(problem.Domain), 0)
             : Spread(problem, equation.Dynamics, problem.Time / Math.Pow(resolution.Refinement, 2));
         var planner = new GridPlanner(equation, resolution);
-        double[][] draws = Balanced(law);
+        double[][] draws = DrawsOf(law);
         var cells = Integrate(law, draws, planner.FromDraws(Marginals(draws)));
-        for (int round = 0; round < MostRounds && planner.Improve(cells, time, resolution.Tail) is { } axes; round++)
+        for (int round = 0; round < MostRounds; round++)
         {
+            if (planner.Improve(cells, time, resolution.Tail) is not { } axes)
+            {
+                break;
+            }
+
             cells = Integrate(law, draws, axes);
         }
 
-        return new(time, cells, time > 0 ? time / 20 : 1e-4 * problem.Time, resolution.Tail) { MeanTime = time };
+        double firstStep = time > 0 ? time / 20 : 1e-4 * problem.Time;
+        return new(time, cells, firstStep, resolution.Tail) { MeanTime = time };
     }
 
     /// <summary>
@@ -58,27 +73,38 @@ internal static class GridStart
         var free = problem with { Domain = [.. point.Select(_ => Boundary.Free)], Initial = Distribution.Point(point) };
         bool IsEarly(FlowStart flowStart, int k)
         {
+            double DriftAt(double shift)
+            {
+                double[] shifted = [.. point];
+                shifted[k] += shift;
+                return drift.Evaluate((x, shifted))[k];
+            }
+
+            // The Gaussian reaches seven standard deviations beyond its mean.
             var range = problem.Domain[k];
             double reach = 7 * Math.Sqrt(flowStart.Law.Covariance[k][k]) + Math.Abs(flowStart.Law.Mean[k] - point[k]);
             double room = range.IsPeriodic ? range.Length : Math.Min(point[k] - range.Min, range.Max - point[k]);
-            double At(double shift) => drift.Evaluate((x, [.. point[..k], point[k] + shift, .. point[(k + 1)..]]))[k];
-            double bend = Math.Abs(At(reach) - At(0)) + Math.Abs(At(-reach) - At(0));
-            return room == 0 || (reach < room && !(bend * flowStart.Time > 1e-3 * reach));
+            double bend = Math.Abs(DriftAt(reach) - DriftAt(0)) + Math.Abs(DriftAt(-reach) - DriftAt(0));
+            bool feelsBend = bend * flowStart.Time > 1e-3 * reach;
+
+            // A point on a wall feels it at any time, so a shorter step would not help.
+            return room == 0 || (reach < room && !feelsBend);
         }
 
         for (int attempt = 0; ; attempt++)
         {
             var flowStart = FlowStart.Of(free with { Time = horizon }, dynamics);
-            if (attempt == 8 || Enumerable.Range(0, point.Length).All(k => IsEarly(flowStart, k)))
+            if (attempt == MostShortenings || Enumerable.Range(0, point.Length).All(k => IsEarly(flowStart, k)))
             {
                 return (flowStart.Law.Restrict(problem.Domain), flowStart.Time);
             }
 
+            // The first step is a tiny share of the horizon, so this horizon gives a shorter one.
             horizon = 1e3 * flowStart.Time;
         }
     }
 
-    private static double[][] Balanced(Distribution law)
+    private static double[][] DrawsOf(Distribution law)
     {
         var points = new double[Draws * law.Dimension];
         law.Draw(points, new RandomKey(0));
@@ -95,36 +121,47 @@ internal static class GridStart
         var counts = new int[masses.Length];
         foreach (double[] draw in draws)
         {
-            counts[x.CellOf(draw[0]) * y.Count + (y.Count > 1 ? y.CellOf(draw[1]) : 0)]++;
+            int line = y.Count > 1 ? y.CellOf(draw[1]) : 0;
+            counts[x.CellOf(draw[0]) * y.Count + line]++;
         }
 
         for (int k = 0; k < masses.Length; k++)
         {
-            masses[k] = counts[k] > 5 + 5 * Draws * masses[k] ? (double)counts[k] / Draws : masses[k];
+            // Chance does not put five times the expected number of draws, and five more, into a cell.
+            if (counts[k] > 5 + 5 * Draws * masses[k])
+            {
+                masses[k] = (double)counts[k] / Draws;
+            }
         }
     }
 
+    /// <summary>The law's mass in each cell, by Gauss's rule along each variable.</summary>
     private static Cells Integrate(Distribution law, double[][] draws, (Axis X, Axis Y) axes)
     {
         var (x, y) = axes;
         int d = law.Dimension;
         var masses = new double[x.Count * y.Count];
         var points = new double[masses.Length * d];
-        for (int node = 0; node < (d == 1 ? 3 : 9); node++)
+        int nodeCount = d == 1 ? Nodes.Length : Nodes.Length * Nodes.Length;
+        for (int node = 0; node < nodeCount; node++)
         {
+            var (yNode, xNode) = Math.DivRem(node, Nodes.Length);
             for (int k = 0; k < masses.Length; k++)
             {
-                points[k * d + d - 1] = y.Edges[k % y.Count] + Nodes[node / 3] * y.Width(k % y.Count);
-                points[k * d] = x.Edges[k / y.Count] + Nodes[node % 3] * x.Width(k / y.Count);
+                var (i, j) = Math.DivRem(k, y.Count);
+                points[k * d] = x.Edges[i] + Nodes[xNode] * x.Width(i);
+                if (d > 1)
+                {
+                    points[k * d + 1] = y.Edges[j] + Nodes[yNode] * y.Width(j);
+                }
             }
 
+            double weight = (d == 1 ? 1 : Weights[yNode]) * Weights[xNode];
             double[] logs = law.LogDensityFlat(points);
             for (int k = 0; k < masses.Length; k++)
             {
                 double volume = x.Width(k / y.Count) * y.Width(k % y.Count);
-                masses[k] += double.IsFinite(logs[k])
-                    ? (d == 1 ? 1 : Weights[node / 3]) * Weights[node % 3] * volume * Math.Exp(logs[k])
-                    : 0;
+                masses[k] += double.IsFinite(logs[k]) ? weight * volume * Math.Exp(logs[k]) : 0;
             }
         }
 

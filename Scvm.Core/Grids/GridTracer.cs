@@ -6,6 +6,10 @@ namespace Scvm;
 /// Moves points with a grid solution's velocity, by Bogacki and Shampine's method. Between two steps of the grid its
 /// masses are linear in time.
 /// </summary>
+/// <remarks>
+/// A step takes the velocities k₁ at t, k₂ at t + h/2 and k₃ at t + 3h/4, and ends at x + h (2k₁ + 3k₂ + 4k₃)/9, which
+/// is of order three. With k₄ at that end, its error is about h (−5k₁ + 6k₂ + 8k₃ − 9k₄)/72. The next step's k₁ is k₄.
+/// </remarks>
 internal sealed class GridTracer(GridEquation equation)
 {
     // The error of a path in one step, in widths of a cell, on average over the points.
@@ -16,7 +20,10 @@ internal sealed class GridTracer(GridEquation equation)
     private const int MostOwnSteps = 150;
 
     private const int MostSteps = 200_000;
+
     private readonly int d = equation.Dimension;
+
+    // The next step's length, the operator on the latest axes and the count of steps carry over between calls.
     private double step = double.PositiveInfinity;
     private GridOperator? system;
     private int taken;
@@ -26,48 +33,46 @@ internal sealed class GridTracer(GridEquation equation)
     /// </summary>
     public double[] Carry(double[] positions, Snapshot[] steps, double from, double to)
     {
-        double[] times = [.. steps.Select(snapshot => snapshot.Time)];
-        int After(double time) =>
-            Math.Clamp(Array.BinarySearch(times, time) is var k && k < 0 ? ~k : k, 1, times.Length - 1);
-        double[] Slope(double time, double[] points) => CurrentAt(time).Velocity(points);
-        GridCurrent CurrentAt(double time)
+        if (positions.Length == 0)
         {
-            var snapshot = Between(steps[After(time) - 1], steps[After(time)], time);
-            var (x, y, _) = snapshot.Cells;
-            if (system is null || system.X.Edges != x.Edges || system.Y.Edges != y.Edges)
-            {
-                system = new(equation, x, y);
-            }
-
-            return new(equation, system, snapshot);
+            return positions;
         }
 
-        double[] first = positions.Length > 0 ? Slope(from, positions) : [];
-        for (double now = from; now != to && positions.Length > 0; )
+        double[] times = [.. steps.Select(snapshot => snapshot.Time)];
+        GridCurrent CurrentAt(double time)
         {
-            if (++taken > MostSteps)
+            int after = EndOfStep(times, time);
+            return CurrentOf(Between(steps[after - 1], steps[after], time));
+        }
+
+        double[] Slope(double time, double[] points) => CurrentAt(time).Velocity(points);
+
+        double[] first = Slope(from, positions);
+        double now = from;
+        while (now != to)
+        {
+            taken++;
+            if (taken > MostSteps)
             {
                 throw new NumericalException("The paths turn too many times to be followed. Ask for an earlier time.");
             }
 
             // A step may span a few of the grid's own, or a small part of one.
-            double own = times[After(now)] - times[After(now) - 1];
-            double least = Math.Min(own, equation.Problem.Time / 2000) / 10;
-            double length = Math.Max(least, Math.Min(step, 8 * own));
+            int gridStep = EndOfStep(times, now);
+            double gridLength = times[gridStep] - times[gridStep - 1];
+            double least = Math.Min(gridLength, equation.Problem.Time / 2000) / 10;
+            double length = Math.Max(least, Math.Min(step, 8 * gridLength));
             double end = length >= Math.Abs(to - now) ? to : now + Math.CopySign(length, to - now);
             double h = end - now;
+
             double[] second = Slope(now + h / 2, Moved(positions, (h / 2, first)));
             double[] third = Slope(now + 0.75 * h, Moved(positions, (0.75 * h, second)));
             double[] next = Moved(positions, (2 * h / 9, first), (h / 3, second), (4 * h / 9, third));
             double[] last = Slope(end, next);
-            double[] errors = Sum(
-                new double[next.Length],
-                (-5 * h / 72, first),
-                (h / 12, second),
-                (h / 9, third),
-                (-h / 8, last)
-            );
-            var cells = steps[After(end)].Cells;
+            var zeros = new double[next.Length];
+            double[] errors = Sum(zeros, (-5 * h / 72, first), (h / 12, second), (h / 9, third), (-h / 8, last));
+
+            var cells = steps[EndOfStep(times, end)].Cells;
             double[] sizes = InWidths(cells, next, errors);
             double excess = sizes.Average(size => Math.Min(size, MostSharedError)) / Tolerance;
             if (excess <= 1.5 || length <= least)
@@ -75,7 +80,7 @@ internal sealed class GridTracer(GridEquation equation)
                 int[] strays = [.. Enumerable.Range(0, sizes.Length).Where(k => sizes[k] > MostSharedError)];
                 if (strays.Length > 0)
                 {
-                    double[] ends = Creep(Gather(positions, strays), CurrentAt(now + h / 2), cells, h);
+                    double[] ends = MoveInShortSteps(Gather(positions, strays), CurrentAt(now + h / 2), cells, h);
                     Scatter(ends, strays, next);
                     Scatter(Slope(end, ends), strays, last);
                 }
@@ -85,12 +90,32 @@ internal sealed class GridTracer(GridEquation equation)
                 now = end;
             }
 
+            // The error estimate grows as h³.
             step = Math.Abs(h) * Math.Clamp(0.9 / Math.Cbrt(excess), 0.2, 10);
         }
 
         return positions;
     }
 
+    /// <summary>The index of the time that ends the grid's step in which a time lies.</summary>
+    private static int EndOfStep(double[] times, double time)
+    {
+        int found = Array.BinarySearch(times, time);
+        return Math.Clamp(found < 0 ? ~found : found, 1, times.Length - 1);
+    }
+
+    private GridCurrent CurrentOf(Snapshot snapshot)
+    {
+        var (x, y, _) = snapshot.Cells;
+        if (system is null || system.X.Edges != x.Edges || system.Y.Edges != y.Edges)
+        {
+            system = new(equation, x, y);
+        }
+
+        return new(equation, system, snapshot);
+    }
+
+    /// <summary>Interpolates linearly between two snapshots, on the later one's axes.</summary>
     private static Snapshot Between(Snapshot before, Snapshot after, double time)
     {
         double share = (time - before.Time) / (after.Time - before.Time);
@@ -126,21 +151,22 @@ internal sealed class GridTracer(GridEquation equation)
     }
 
     /// <summary>Moves points for a time in a fixed current, by midpoint steps of at most half a cell.</summary>
-    private double[] Creep(double[] points, GridCurrent current, Cells cells, double span)
+    private double[] MoveInShortSteps(double[] points, GridCurrent current, Cells cells, double span)
     {
+        // Each point has its own time left, and is active until that is used up.
         double[] left = [.. Enumerable.Repeat(Math.Abs(span), points.Length / d)];
         int[] active = [.. Enumerable.Range(0, left.Length)];
         for (int round = 0; round < MostOwnSteps && active.Length > 0; round++)
         {
             double[] here = Gather(points, active);
             double[] slope = current.Velocity(here);
-            double[] lengths =
-            [
-                .. InWidths(cells, here, slope).Select((speed, k) => Math.Min(left[active[k]], 0.5 / speed)),
-            ];
-            double[] Scaled(double[] velocities) =>
+            double[] speeds = InWidths(cells, here, slope);
+            double[] lengths = [.. speeds.Select((speed, k) => Math.Min(left[active[k]], 0.5 / speed))];
+            double[] Displacements(double[] velocities) =>
                 [.. velocities.Select((v, k) => v * Math.CopySign(lengths[k / d], span))];
-            double[] move = Scaled(current.Velocity(Moved(here, (0.5, Scaled(slope)))));
+
+            double[] middle = Moved(here, (0.5, Displacements(slope)));
+            double[] move = Displacements(current.Velocity(middle));
 
             // A point that speeds up within a step must still not leap, so it covers the way in less time.
             double[] leaps = InWidths(cells, here, move);
@@ -168,13 +194,19 @@ internal sealed class GridTracer(GridEquation equation)
         }
     }
 
+    /// <summary>The points plus a weighted sum of slopes, folded back into the domain.</summary>
     private double[] Moved(double[] points, params ReadOnlySpan<(double Weight, double[] Slope)> moves)
     {
         double[] moved = Sum(points, moves);
         for (int variable = 0; variable < d; variable++)
         {
             var range = equation.Domain[variable];
-            for (int k = range == Boundary.Free ? moved.Length : variable; k < moved.Length; k += d)
+            if (range == Boundary.Free)
+            {
+                continue;
+            }
+
+            for (int k = variable; k < moved.Length; k += d)
             {
                 moved[k] = range.Fold(moved[k]);
             }

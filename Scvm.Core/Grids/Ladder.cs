@@ -11,14 +11,19 @@ namespace Scvm;
 /// <param name="MostWork">The work after which a sweep is given up.</param>
 internal sealed record Ladder(double Aim, double Budget, double MostWork)
 {
+    // Refining goes on to this level even if the aim is met, as long as that is cheap.
     private const int UsualLevel = 3;
+
+    // Above this error, refining may go on beyond the budget.
     private const double GrossError = 0.01;
 
     /// <summary>The work that may be spent even if the aim is met without it.</summary>
     public double Spare { get; init; }
 
+    /// <summary>The complete sweep before the last; null until two are complete.</summary>
     public Sweep? Coarse { get; init; }
 
+    /// <summary>The last complete sweep.</summary>
     public Sweep? Fine { get; init; }
 
     /// <summary>The sweep under way; null when the work is done.</summary>
@@ -40,6 +45,7 @@ internal sealed record Ladder(double Aim, double Budget, double MostWork)
         }
         catch (NumericalException) when (Coarse is not null)
         {
+            // Two complete sweeps already make a solution, so the failure of a finer one only ends the work.
             return this with { Current = null };
         }
         catch (NumericalException) when (Current!.Resolution.Level == 0)
@@ -48,27 +54,19 @@ internal sealed record Ladder(double Aim, double Budget, double MostWork)
             return this with { Current = Sweep.Begin(Current.Equation, 1), Spent = Current.Last.Work };
         }
 
-        if (!sweep.IsFinished && Spent + sweep.Last.Work > MostWork)
+        if (sweep.IsFinished)
         {
-            return Coarse is null ? throw OutOfWork(sweep) : this with { Current = null };
+            return Completed(sweep);
         }
 
-        if (!sweep.IsFinished)
+        bool isOutOfWork = Spent + sweep.Last.Work > MostWork;
+        if (isOutOfWork && Coarse is null)
         {
-            return this with { Current = sweep };
+            throw OutOfWork(sweep);
         }
 
-        var next = this with
-        {
-            Coarse = Fine,
-            Fine = sweep,
-            Current = null,
-            Spent = Spent + sweep.Last.Work,
-            Error = Fine is null
-                ? 1
-                : sweep.StopTimes.Max(time => GridSolution.Difference(sweep.At(time), Fine.At(time))),
-        };
-        return next.GoesOn() ? next with { Current = Sweep.Begin(sweep.Equation, sweep.Resolution.Level + 1) } : next;
+        var current = isOutOfWork ? null : sweep;
+        return this with { Current = current };
     }
 
     /// <summary>The best solution so far, after whatever work it takes to have two complete sweeps.</summary>
@@ -83,20 +81,50 @@ internal sealed record Ladder(double Aim, double Budget, double MostWork)
         return new(ladder.Fine!, ladder.Coarse, ladder.Error);
     }
 
-    private bool GoesOn()
+    /// <summary>The largest difference between two complete sweeps, at the times where both have snapshots.</summary>
+    private static double LargestDifference(Sweep fine, Sweep coarse) =>
+        fine.StopTimes.Max(time => GridSolution.Difference(fine.At(time), coarse.At(time)));
+
+    /// <summary>The ladder with a finished sweep as its finest, and with the next one begun if it is needed.</summary>
+    private Ladder Completed(Sweep sweep)
+    {
+        var next = this with
+        {
+            Coarse = Fine,
+            Fine = sweep,
+            Current = null,
+            Spent = Spent + sweep.Last.Work,
+            Error = Fine is null ? 1 : LargestDifference(sweep, Fine),
+        };
+        if (!next.NeedsFinerSweep())
+        {
+            return next;
+        }
+
+        var finer = Sweep.Begin(sweep.Equation, sweep.Resolution.Level + 1);
+        return next with { Current = finer };
+    }
+
+    private bool NeedsFinerSweep()
     {
         if (Coarse is null)
         {
             return true;
         }
 
+        // The work is expected to grow by the same factor as it last did.
         double growth = Math.Clamp(Fine!.Last.Work / Coarse.Last.Work, 2, 6);
         double expected = Spent + growth * Fine.Last.Work;
 
         // Two coarse grids could both miss a thin feature, and their tails are rough. So a cheap finer one is tried.
         bool isCheap = Fine.Equation.Dimension == 1 || expected < Spare;
         bool isEnough = Error <= Aim && (Fine.Resolution.Level >= UsualLevel || !isCheap);
-        return !isEnough && !Fine.Resolution.IsFinest && expected < (Error > GrossError ? MostWork : Budget);
+        if (isEnough || Fine.Resolution.IsFinest)
+        {
+            return false;
+        }
+
+        return expected < (Error > GrossError ? MostWork : Budget);
     }
 
     private static NumericalException OutOfWork(Sweep sweep) =>

@@ -10,11 +10,15 @@ namespace Scvm;
 /// </summary>
 internal sealed class LineSolver
 {
+    // A cell exchanges mass with this many neighbours on each side.
     private const int Reach = Stencil.Size / 2;
+
     private readonly Fluxes fluxes;
     private readonly int count;
     private readonly int stride;
     private readonly int band;
+
+    // Each cell's row in the matrix; see Axis.Rank.
     private readonly int[] rank;
 
     // Where each rank's row starts in a table, with the nearest repeated for a band's width on each side.
@@ -46,11 +50,12 @@ internal sealed class LineSolver
         response = fluxes.Resets(0) || fluxes.Resets(1) ? new double[count * stride] : null;
     }
 
+    /// <summary>Factors I − τA for the step τ, with the fluxes' present weights.</summary>
     public void Factor(double step)
     {
         this.step = step;
         Array.Clear(factors);
-        Share(stride / LaneCount, count * stride, (first, end) =>
+        InParallel(stride / LaneCount, count * stride, (first, end) =>
         {
             Fill(first * LaneCount, end * LaneCount);
             Eliminate(first * LaneCount, end * LaneCount);
@@ -66,31 +71,48 @@ internal sealed class LineSolver
     /// <summary>Overwrites r with u, and adds τ times the outflows of u to the two tallies.</summary>
     public void Solve(double[] values, Span<double> outflows)
     {
-        Share(stride / LaneCount, count * stride, (first, end) =>
+        InParallel(stride / LaneCount, count * stride, (first, end) =>
             Substitute(values, first * LaneCount, end * LaneCount)
         );
-        for (int line = 0; line < stride && response is not null; line++)
+        if (response is not null)
         {
-            double amount = Returning(values, line) / (1 - Returning(response, line));
-            for (int k = line; k < response.Length; k += stride)
-            {
-                values[k] += amount * response[k];
-            }
+            AddResets(values, response);
         }
 
         fluxes.AddOutflows(values, step, outflows);
     }
 
-    private double Returning(double[] values, int line) =>
-        step
-        * (
-            (fluxes.Resets(0) ? fluxes.Outflow(values, 0, line) : 0)
-            + (fluxes.Resets(1) ? fluxes.Outflow(values, 1, line) : 0)
-        );
+    /// <summary>
+    /// Sherman and Morrison's formula. If u solves the system without the reset, z is the response and wᵀu is the mass
+    /// that returns, then the solution with the reset is u + z wᵀu/(1 − wᵀz).
+    /// </summary>
+    private void AddResets(double[] values, double[] unitResponse)
+    {
+        for (int line = 0; line < stride; line++)
+        {
+            double amount = Returning(values, line) / (1 - Returning(unitResponse, line));
+            for (int k = line; k < unitResponse.Length; k += stride)
+            {
+                values[k] += amount * unitResponse[k];
+            }
+        }
+    }
 
+    /// <summary>The mass that leaves a line in one step through walls that put it back.</summary>
+    private double Returning(double[] values, int line)
+    {
+        double lower = fluxes.Resets(0) ? fluxes.Outflow(values, 0, line) : 0;
+        double upper = fluxes.Resets(1) ? fluxes.Outflow(values, 1, line) : 0;
+        return step * (lower + upper);
+    }
+
+    /// <summary>Where the lines' entries at an offset from a row's diagonal start in the factors.</summary>
     [MethodImpl(MethodImplOptions.AggressiveInlining)]
     private int Entry(int row, int offset) => (row * (2 * band + 1) + band + offset) * stride;
 
+    /// <summary>
+    /// Writes I − τA for a run of lines. A cell's row of A is its lower face's weights less its upper's.
+    /// </summary>
     [MethodImpl(MethodImplOptions.AggressiveOptimization)]
     private void Fill(int first, int end)
     {
@@ -116,6 +138,7 @@ internal sealed class LineSolver
         }
     }
 
+    /// <summary>Gaussian elimination in place, for a run of lines.</summary>
     [MethodImpl(MethodImplOptions.AggressiveOptimization)]
     private void Eliminate(int first, int end)
     {
@@ -134,7 +157,8 @@ internal sealed class LineSolver
                 int entry = Entry(row + down, -down);
                 for (int j = first; j < end; j += LaneCount)
                 {
-                    var multiplier = At(matrix, entry + j) *= At(matrix, pivot + j);
+                    var multiplier = At(matrix, entry + j) * At(matrix, pivot + j);
+                    At(matrix, entry + j) = multiplier;
                     for (int k = gap + j; k <= band * gap + j; k += gap)
                     {
                         At(matrix, entry + k) -= multiplier * At(matrix, pivot + k);
@@ -144,6 +168,7 @@ internal sealed class LineSolver
         }
     }
 
+    /// <summary>Forward and then backward substitution, for a run of lines. The band is 3 or 6.</summary>
     [MethodImpl(MethodImplOptions.AggressiveOptimization)]
     private void Substitute(double[] values, int first, int end)
     {
@@ -163,7 +188,9 @@ internal sealed class LineSolver
                 SubtractThree(values, row, offset, first, end);
             }
 
-            for (int j = first, own = starts[band + row], pivot = Entry(row, 0); j < end; j += LaneCount)
+            int own = starts[band + row];
+            int pivot = Entry(row, 0);
+            for (int j = first; j < end; j += LaneCount)
             {
                 At(values, own + j) *= At(matrix, pivot + j);
             }

@@ -19,18 +19,29 @@ internal sealed class Marcher
     private const int StepsOfStall = 50;
     private const double CalmChange = 3e-4;
 
+    // The mass that is allowed in a margin of the box falls no further than this.
     private const double LeastTail = 1e-14;
+
+    // The run fails once this much mass has left the box, or lies where a coefficient is not finite.
     private const double MostLost = 0.02;
-    private const double MostAtGaps = 1e-3;
+    private const double MostAtUndefinedFaces = 1e-3;
 
     private readonly GridEquation equation;
     private readonly Resolution resolution;
-    private Workspace space;
+    private Workspace workspace;
+
+    // The present time and figures. Its cells are out of date, since the masses are in the workspace.
     private Snapshot now;
+
+    // The mass that has moved, and the steps that count, since the axes were last reviewed.
     private double motion;
     private double steps;
+
+    // How many steps in a row have moved next to no mass, and the longest of them.
     private int calmSteps;
-    private double calmStep;
+    private double longestCalmStep;
+
+    // The length of the steps when the axes last changed.
     private double stepBeforeMove;
 
     public Marcher(GridEquation equation, Resolution resolution, Snapshot from)
@@ -38,19 +49,19 @@ internal sealed class Marcher
         this.equation = equation;
         this.resolution = resolution;
         now = from;
-        space = new(equation, from.Cells, from.StalledStep);
+        workspace = new(equation, from.Cells, from.StalledStep);
     }
 
     public double Time => now.Time;
 
     public bool IsSlow => now.IsSlow;
 
-    public double Work => now.Work + space.System.Work;
+    public double Work => now.Work + workspace.System.Work;
 
     /// <summary>The cells times the steps so far.</summary>
     public long CellSteps { get; private set; }
 
-    public Snapshot Capture() => now with { Cells = space.System.Unpack(space.State), Work = Work };
+    public Snapshot Capture() => now with { Cells = workspace.System.Unpack(workspace.State), Work = Work };
 
     /// <summary>Takes one step, which ends no later than <paramref name="until"/>.</summary>
     public void Advance(double until)
@@ -60,49 +71,80 @@ internal sealed class Marcher
             Review();
         }
 
-        int abrupt = Array.BinarySearch(equation.AbruptTimes, now.Time);
-        abrupt = abrupt < 0 ? ~abrupt : abrupt + 1;
-        until = abrupt < equation.AbruptTimes.Length ? Math.Min(until, equation.AbruptTimes[abrupt]) : until;
+        until = Math.Min(until, NextAbruptTime());
         double horizon = equation.Problem.Time;
         double longest = equation.IsDriven ? horizon / resolution.FewestDrivenSteps : horizon;
+        double wanted = Math.Min(now.Step, longest);
         int spills = 0;
-        for (double wanted = Math.Min(now.Step, longest); ; )
+        while (true)
         {
-            space.System.Survival = now.Survival;
+            workspace.System.Survival = now.Survival;
+
+            // A step is stretched by up to 5% rather than leave a sliver for the next.
             bool isLast = now.Time + 1.05 * wanted >= until;
             double step = isLast ? until - now.Time : wanted;
-            var (error, change) = space.Stepper.Try(now.Time, step, space.State, space.Next);
+            var (error, change) = workspace.Stepper.Try(now.Time, step, workspace.State, workspace.Next);
 
             // An error in proportion to the motion sums to one in proportion to the path's length, and it notices a
             // slow leak between wells however little one step moves. The constant lets a step cross a jump in time.
             double excess = error / (resolution.StepTolerance * (change + 0.1 * step / horizon + 1e-5));
+
+            // The error estimate grows as h³ and the motion as h, so the excess grows as h².
             double factor = double.IsNaN(excess) ? 0.1 : Math.Clamp(0.85 / Math.Sqrt(excess), 0.1, 4);
-            if (excess <= 1 && Leak(space.Next) > resolution.Leak / 100 && spills++ < MostSpills)
+            if (!(excess <= 1))
             {
+                wanted = factor * step;
+                RequireProgress(wanted);
+                continue;
+            }
+
+            if (spills < MostSpills && Leak(workspace.Next) > resolution.Leak / 100)
+            {
+                spills++;
                 now = now with { Tail = Math.Max(LeastTail, now.Tail / 4) };
                 Review();
                 wanted = spills > 1 ? step / 2 : step;
                 continue;
             }
 
-            if (excess <= 1)
+            double next = NextStep(step, factor);
+            if (isLast && factor > 1)
             {
-                // An unchanged step needs no new factors.
-                double next = factor > 0.9 && factor < (now.IsSlow ? 2 : 1.2) ? step : factor * step;
-                Accept(step, isLast ? until : now.Time + step, isLast && factor > 1 ? Math.Max(wanted, next) : next);
-                motion += change;
-                WatchForStall(step, change);
-                return;
+                // A step that was cut short to end on time is no reason for the next to be short.
+                next = Math.Max(wanted, next);
             }
 
-            wanted = factor * step;
-            if (wanted < 1e-14 * now.Time + 1e-40 * horizon)
-            {
-                throw new NumericalException(
-                    Invariant($"The solution explodes at t = {now.Time:G4}: it changes ever faster, ")
-                        + "so that no time step is short enough."
-                );
-            }
+            Accept(step, isLast ? until : now.Time + step, next);
+            motion += change;
+            WatchForStall(step, change);
+            return;
+        }
+    }
+
+    /// <summary>The first abrupt time after the present, or infinity.</summary>
+    private double NextAbruptTime()
+    {
+        int found = Array.BinarySearch(equation.AbruptTimes, now.Time);
+        int next = found < 0 ? ~found : found + 1;
+        return next < equation.AbruptTimes.Length ? equation.AbruptTimes[next] : double.PositiveInfinity;
+    }
+
+    /// <summary>An unchanged step needs no new factors, so a small change is not made.</summary>
+    private double NextStep(double step, double factor)
+    {
+        double leastGrowth = now.IsSlow ? 2 : 1.2;
+        return factor > 0.9 && factor < leastGrowth ? step : factor * step;
+    }
+
+    /// <summary>Fails if a step is so short that it would be lost in the rounding of the time.</summary>
+    private void RequireProgress(double step)
+    {
+        if (step < 1e-14 * now.Time + 1e-40 * equation.Problem.Time)
+        {
+            throw new NumericalException(
+                Invariant($"The solution explodes at t = {now.Time:G4}: it changes ever faster, ")
+                    + "so that no time step is short enough."
+            );
         }
     }
 
@@ -112,21 +154,29 @@ internal sealed class Marcher
     /// </summary>
     private void WatchForStall(double step, double change)
     {
-        bool isFixed = !equation.IsDriven && !equation.IsNonlinear && equation.Domain.All(range => range.Reset is null);
         calmSteps = change < CalmChange ? calmSteps + 1 : 0;
-        calmStep = calmSteps > 0 ? Math.Max(calmStep, step) : 0;
-        if (now.IsSlow || !isFixed || equation.Dimension == 1 || calmSteps < StepsOfStall || now.Time < 100 * calmStep)
+        longestCalmStep = calmSteps > 0 ? Math.Max(longestCalmStep, step) : 0;
+        bool isTooEarly = calmSteps < StepsOfStall || now.Time < 100 * longestCalmStep;
+        if (isTooEarly || now.IsSlow || !CanCouple())
         {
             return;
         }
 
-        double workLeft = space.System.StepWork * (equation.Problem.Time - now.Time) / calmStep;
-        if (workLeft > 30 * space.System.Whole.FactorWork)
+        double workLeft = workspace.System.StepWork * (equation.Problem.Time - now.Time) / longestCalmStep;
+        if (workLeft > 30 * workspace.System.Coupled.FactorWork)
         {
-            now = now with { StalledStep = calmStep };
-            MoveTo(space.System.Unpack(space.State));
+            now = now with { StalledStep = longestCalmStep };
+            MoveTo(workspace.System.Unpack(workspace.State));
             steps = StepsBetweenReviews;
         }
+    }
+
+    /// <summary>Whether there are two variables, and a matrix that is banded and never changes.</summary>
+    private bool CanCouple()
+    {
+        bool isFixed = !equation.IsDriven && !equation.IsNonlinear;
+        bool hasReset = equation.Domain.Any(range => range.Reset is not null);
+        return equation.Dimension > 1 && isFixed && !hasReset;
     }
 
     /// <summary>What a step has lost through the open sides of the box.</summary>
@@ -135,29 +185,40 @@ internal sealed class Marcher
         double leak = 0;
         for (int end = 0; end < GridOperator.Ends; end++)
         {
-            leak += space.System.Kinds[end] == AxisEnd.Open ? Math.Max(0, state[space.System.Tallies + end]) : 0;
+            if (workspace.System.EndKinds[end] == AxisEnd.Open)
+            {
+                leak += Math.Max(0, state[workspace.System.TallyStart + end]);
+            }
         }
 
         return leak;
     }
 
+    /// <summary>Keeps the step that was tried, books what has left, and rescales the masses to a sum of 1.</summary>
     private void Accept(double step, double time, double nextStep)
     {
-        var system = space.System;
-        double[] state = space.Swap();
-        var tallies = state.AsSpan(system.Tallies);
-        var ends = system.Kinds;
+        var system = workspace.System;
+        double[] state = workspace.Swap();
+        var tallies = state.AsSpan(system.TallyStart);
+        var ends = system.EndKinds;
         double mass = system.Mass(state);
         double leaked = Leak(state);
+
+        // What an absorbing wall takes is gone for good, unless it has a reset.
         double removed = 0;
         for (int end = 0; end < ends.Length; end++)
         {
             tallies[end] = ends[end] == AxisEnd.Absorbing ? Math.Max(0, tallies[end]) : 0;
-            removed += tallies[end] > 0 && equation.Domain[end / 2].Reset is null ? tallies[end] : 0;
+            if (tallies[end] > 0 && equation.Domain[end / 2].Reset is null)
+            {
+                removed += tallies[end];
+            }
         }
 
         double[] exits = [.. now.Exits];
         Spans.AddScaled<double>(exits, now.Survival / (mass + removed), tallies);
+
+        // The box is too small if this step's rate of loss would have lost too much over the time so far.
         bool isLeaking = leaked * time / step > resolution.Leak;
         now = now with
         {
@@ -172,12 +233,8 @@ internal sealed class Marcher
         tallies.Clear();
         Spans.Scale(state, 1 / mass);
 
-        // New axes upset a jump, and the short steps in which it settles are no reason to change them again.
-        steps +=
-            isLeaking ? StepsBetweenReviews / 3
-            : step < stepBeforeMove / 2 ? 0.1
-            : 1;
-        CellSteps += system.Tallies;
+        steps += WeightTowardsReview(step, isLeaking);
+        CellSteps += system.TallyStart;
         if (now.Lost > MostLost)
         {
             throw new NumericalException(
@@ -187,11 +244,24 @@ internal sealed class Marcher
         }
     }
 
+    /// <summary>How much a step counts towards the next review of the axes.</summary>
+    private double WeightTowardsReview(double step, bool isLeaking)
+    {
+        if (isLeaking)
+        {
+            return StepsBetweenReviews / 3;
+        }
+
+        // New axes upset a jump, and the short steps in which it settles are no reason to change them again.
+        return step < stepBeforeMove / 2 ? 0.1 : 1;
+    }
+
+    /// <summary>Moves the masses to new axes if the present ones no longer suit them.</summary>
     private void Review()
     {
         motion = 0;
         steps = 0;
-        if (space.System.MassAtGaps(space.State) > MostAtGaps)
+        if (workspace.System.MassAtUndefinedFaces(workspace.State) > MostAtUndefinedFaces)
         {
             throw new NumericalException(
                 Invariant($"At t = {now.Time:G4} the solution reaches points where a coefficient is not finite. ")
@@ -199,10 +269,10 @@ internal sealed class Marcher
             );
         }
 
-        var cells = space.System.Unpack(space.State);
+        var cells = workspace.System.Unpack(workspace.State);
 
         // Over a long horizon, what crosses a barrier matters however little mass is on it.
-        var planner = new GridPlanner(equation, resolution) { WeighsWells = now.IsSlow };
+        var planner = new GridPlanner(equation, resolution) { ResolvesBarriers = now.IsSlow };
         double tail = now.IsSlow ? Math.Min(now.Tail, GridPlanner.BarrierTail) : now.Tail;
         if (planner.Improve(cells, now.Time, tail) is not var (x, y))
         {
@@ -220,7 +290,7 @@ internal sealed class Marcher
     private void MoveTo(Cells cells)
     {
         now = now with { Work = Work };
-        space = new(equation, cells, now.StalledStep);
+        workspace = new(equation, cells, now.StalledStep);
     }
 
     /// <summary>What belongs to one pair of axes.</summary>
@@ -242,6 +312,7 @@ internal sealed class Marcher
 
         public double[] Next { get; private set; }
 
+        /// <summary>Makes the step that was tried the present state, and returns it.</summary>
         public double[] Swap()
         {
             (State, Next) = (Next, State);

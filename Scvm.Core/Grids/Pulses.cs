@@ -18,6 +18,7 @@ internal static class Pulses
             return [];
         }
 
+        // The golden section gives a second point that no symmetry relates to the first.
         double[] beside = [.. typical.Select((x, k) => problem.Domain[k].Fold(x == 0 ? 0.382 : 0.618 * x))];
         var plain = Dynamics.Pointwise(coefficients).Substitute(Variables.Density, 1);
         Expr At(double[] point) => plain.Substitute(Variables.Position(point.Length), Expr.Vector(point));
@@ -31,7 +32,8 @@ internal static class Pulses
             double least = Abrupt * (series.Max() - series.Min());
             for (int k = 1; k + 1 < Samples; k++)
             {
-                isAbrupt[k] |= least > 0 && Math.Abs(series[k - 1] - 2 * series[k] + series[k + 1]) > least;
+                double secondDifference = series[k - 1] - 2 * series[k] + series[k + 1];
+                isAbrupt[k] |= least > 0 && Math.Abs(secondDifference) > least;
             }
         }
 

@@ -31,7 +31,7 @@ internal sealed record Resolution(int Level, int Dimension)
     /// </summary>
     public double Leak => 1e-3 / Math.Pow(Refinement, 4);
 
-    /// <summary>The cells in that margin.</summary>
+    /// <summary>The cells in the margin that holds the <see cref="Tail"/>.</summary>
     public int Margin => (int)(4 * Math.Pow(Refinement, 0.75));
 
     /// <summary>The most cells along one variable. In two dimensions it bounds the memory.</summary>

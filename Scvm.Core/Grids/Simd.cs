@@ -12,8 +12,10 @@ internal static class Simd
     // Below this many numbers, waking a thread costs more than the thread saves.
     private const int NumbersPerThread = 6000;
 
+    /// <summary>The numbers in one vector.</summary>
     public static int LaneCount => Vector<double>.Count;
 
+    /// <summary>A count rounded up to whole vectors.</summary>
     public static int Padded(int count) => (count + LaneCount - 1) / LaneCount * LaneCount;
 
     /// <summary>The vector that starts at an index. Bounds are not checked.</summary>
@@ -25,7 +27,7 @@ internal static class Simd
     /// Shares out runs of items that hold <paramref name="numbers"/> numbers in all. The body gets a run's first item
     /// and the one after its last, and its results must not depend on where the runs are cut.
     /// </summary>
-    public static void Share(int items, int numbers, Action<int, int> body)
+    public static void InParallel(int items, int numbers, Action<int, int> body)
     {
         int runs = Math.Min(items, Math.Min(Workers.Threads, numbers / NumbersPerThread));
         if (runs <= 1)
@@ -43,6 +45,7 @@ internal static class Simd
     [MethodImpl(MethodImplOptions.AggressiveOptimization)]
     public static unsafe void Transpose(double[] source, int rows, int columns, int stride, double[] target, int step)
     {
+        // Blocks of 4 × 4 go through AVX registers, and what is left over goes entry by entry.
         int wholeRows = Avx.IsSupported ? rows & ~3 : 0;
         int wholeColumns = columns & ~3;
         fixed (double* from = source)
@@ -66,6 +69,9 @@ internal static class Simd
         }
     }
 
+    /// <summary>
+    /// Transposes a block of 4 × 4: it interleaves each pair of rows, and then exchanges their halves.
+    /// </summary>
     [MethodImpl(MethodImplOptions.AggressiveInlining)]
     private static unsafe void TransposeFour(double* from, int stride, double* to, int step)
     {

@@ -7,6 +7,7 @@ namespace Scvm;
 /// <param name="Tail">The mass allowed in each margin of the box. It falls if mass keeps leaking.</param>
 internal sealed record Snapshot(double Time, Cells Cells, double Step, double Tail)
 {
+    // A stored snapshot begins with this many numbers, in the order of Write, and goes on with the exits.
     private const int Scalars = 8;
 
     /// <summary>The share of the mass that no wall has absorbed for good.</summary>
@@ -31,7 +32,7 @@ internal sealed record Snapshot(double Time, Cells Cells, double Step, double Ta
     /// </summary>
     public double StalledStep { get; init; } = double.PositiveInfinity;
 
-    /// <summary>Whether the solution has become so slow that its steps stalled.</summary>
+    /// <summary>Whether the solution has become so slow that its steps stalled; see <see cref="Marcher"/>.</summary>
     public bool IsSlow => double.IsFinite(StalledStep);
 
     public static Snapshot Read(Archive archive, string name)
@@ -67,7 +68,7 @@ internal sealed record Snapshot(double Time, Cells Cells, double Step, double Ta
         WallExit Exit((int Variable, int Side) wall)
         {
             int end = 2 * wall.Variable + wall.Side;
-            double flux = system.Kinds[end] == AxisEnd.Absorbing ? Math.Max(0, rates[system.Tallies + end]) : 0;
+            double flux = system.EndKinds[end] == AxisEnd.Absorbing ? Math.Max(0, rates[system.TallyStart + end]) : 0;
             return new(wall.Variable, wall.Side == 1, Exits[end], Survival * flux);
         }
 
@@ -78,7 +79,10 @@ internal sealed record Snapshot(double Time, Cells Cells, double Step, double Ta
     {
         archive.Arrays[name] = [Time, Step, Tail, Survival, MeanTime, Lost, Work, StalledStep, .. Exits];
         archive.Arrays[$"{name} masses"] = Cells.Masses;
-        foreach (var (variable, axis) in new[] { ("x", Cells.X), ("y", Cells.Y) })
+        WriteAxis("x", Cells.X);
+        WriteAxis("y", Cells.Y);
+
+        void WriteAxis(string variable, Axis axis)
         {
             archive.Arrays[$"{name} {variable} ends"] = [(int)axis.Low, (int)axis.High, axis.LowPower, axis.HighPower];
             archive.Arrays[$"{name} {variable} edges"] = axis.Edges;

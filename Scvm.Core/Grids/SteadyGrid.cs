@@ -12,8 +12,13 @@ internal sealed record SteadyGrid(GridEquation Equation, Cells Cells, double Err
     /// <summary>The score and the velocity. The velocity times the density is the probability current.</summary>
     public GridField Field => new(Equation, AsSnapshot());
 
-    public static SteadyGrid Read(Problem problem, Dynamics dynamics, Archive archive) =>
-        new(new(problem, dynamics), Snapshot.Read(archive, "steady").Cells, archive.Numbers("steady error", 1)[0]);
+    public static SteadyGrid Read(Problem problem, Dynamics dynamics, Archive archive)
+    {
+        var equation = new GridEquation(problem, dynamics);
+        var cells = Snapshot.Read(archive, "steady").Cells;
+        double error = archive.Numbers("steady error", 1)[0];
+        return new(equation, cells, error);
+    }
 
     /// <summary>Each wall's rate and its share of the arrivals, and the mean time between two arrivals.</summary>
     public ExitFigures SteadyPassage()
@@ -21,7 +26,7 @@ internal sealed record SteadyGrid(GridEquation Equation, Cells Cells, double Err
         WallExit[] walls = AsSnapshot().Walls(Equation);
         double total = walls.Sum(wall => wall.Rate);
         WallExit[] shares = [.. walls.Select(wall => wall with { Mass = total > 0 ? wall.Rate / total : 0 })];
-        return new(double.PositiveInfinity, 1, 1 / total, shares, Error);
+        return new(Time: double.PositiveInfinity, Survival: 1, MeanTime: 1 / total, shares, Error);
     }
 
     public void Write(Archive archive)
@@ -30,5 +35,5 @@ internal sealed record SteadyGrid(GridEquation Equation, Cells Cells, double Err
         archive.Arrays["steady error"] = [Error];
     }
 
-    private Snapshot AsSnapshot() => new(0, Cells, 0, 0);
+    private Snapshot AsSnapshot() => new(Time: 0, Cells, Step: 0, Tail: 0);
 }

@@ -6,50 +6,73 @@ namespace Scvm;
 internal sealed class SteadySearch(GridEquation equation, double tolerance, CancellationToken cancellation)
 {
     private const double Forever = 1e20;
-    private const int MostScoutingSteps = 600;
+    private const int MostPilotSteps = 600;
+
+    // The most choices of axes at one resolution, and the most iterations of a mean field on one pair of axes.
     private const int MostRounds = 60;
     private const int MostIterations = 300;
 
+    // Once the box has stopped changing, this many more rounds find the cells.
+    private const int RoundsInFixedBox = 4;
+
+    // Two grids that differ by this much in total variation have not found a steady state.
+    private const double MostError = 0.2;
+
+    // The work so far, and that of the last resolution.
     private double spent;
     private double lastCost;
 
+    /// <summary>Refines until two grids agree within the tolerance, or until the next would cost too much.</summary>
     public SteadyGrid Run(double mostWork)
     {
-        var start = new Resolution(0, equation.Dimension);
-        var coarse = Settle(PilotFrame(start), start)!;
+        var resolution = new Resolution(0, equation.Dimension);
+        var coarse = SolveAt(PilotRun(resolution), resolution)!;
         SteadyGrid? best = null;
-        for (var resolution = start; !resolution.IsFinest && !(best?.Error <= tolerance); )
+        while (!resolution.IsFinest)
         {
-            // The band and the number of cells both grow, so a factorisation costs 1.5⁴ times the last.
             resolution = new(resolution.Level + 1, equation.Dimension);
-            if ((best is not null && spent + 5 * lastCost > mostWork) || Settle(coarse, resolution) is not { } fine)
+            if (SolveAt(coarse, resolution) is not { } fine)
             {
                 break;
             }
 
             best = new(equation, fine, Math.Min(1, fine.Distance(coarse)));
             coarse = fine;
+
+            // The band and the number of cells both grow, so a factorisation costs 1.5⁴ ≈ 5 times the last.
+            if (best.Error <= tolerance || spent + 5 * lastCost > mostWork)
+            {
+                break;
+            }
         }
 
-        Wells.RequireAll(equation, coarse, GridPlanner.BarrierTail);
-        return best is { Error: < 0.2 }
-            ? best
-            : throw new NumericalException(
-                "No two grids agree on a steady state. There is none, or it is too fine for a grid."
-            );
+        WellCheck.RequireAll(equation, coarse, GridPlanner.BarrierTail);
+        if (best is { Error: < MostError })
+        {
+            return best;
+        }
+
+        throw new NumericalException(
+            "No two grids agree on a steady state. There is none, or it is too fine for a grid."
+        );
     }
 
     /// <summary>
     /// Follows the start in time for a while. That finds the place and the scale of the mass, and a stable state of a
     /// mean field, but not the weights of separate wells.
     /// </summary>
-    private Cells PilotFrame(Resolution resolution)
+    private Cells PilotRun(Resolution resolution)
     {
         var endless = new GridEquation(equation.Problem with { Time = Forever }, equation.Dynamics);
         var start = GridStart.Of(equation, resolution);
         var marcher = new Marcher(endless, resolution, start);
-        for (int step = 0; step < MostScoutingSteps && marcher.Time < Forever && !marcher.IsSlow; step++)
+        for (int step = 0; step < MostPilotSteps; step++)
         {
+            if (marcher.Time >= Forever || marcher.IsSlow)
+            {
+                break;
+            }
+
             cancellation.ThrowIfCancellationRequested();
             marcher.Advance(Forever);
         }
@@ -58,28 +81,33 @@ internal sealed class SteadySearch(GridEquation equation, double tolerance, Canc
         return marcher.Capture().Cells;
     }
 
-    private static bool Moves(Axis from, Axis to) =>
+    /// <summary>Whether the ends of a box move by a notable share of its length.</summary>
+    private static bool BoxMoves(Axis from, Axis to) =>
         Math.Abs(to.Edges[0] - from.Edges[0]) + Math.Abs(to.Edges[^1] - from.Edges[^1]) > 0.15 * from.Length;
 
     /// <summary>The balanced law on axes that suit it; null if those take too much memory.</summary>
-    private Cells? Settle(Cells cells, Resolution resolution)
+    private Cells? SolveAt(Cells cells, Resolution resolution)
     {
-        var planner = new GridPlanner(equation, resolution) { WeighsWells = !equation.UsesDensity };
+        var planner = new GridPlanner(equation, resolution) { ResolvesBarriers = !equation.UsesDensity };
         double before = spent;
-        for (int round = 0, growing = 0; round < MostRounds; round++)
+        int boxMoves = 0;
+        for (int round = 0; round < MostRounds; round++)
         {
             var axes = planner.Improve(cells, 0, GridPlanner.BarrierTail);
-
-            // Once the box has stopped changing, a few rounds find the cells.
-            if (round > 0 && (axes is null || round - growing > 4))
+            bool areAxesFinal = axes is null || round - boxMoves > RoundsInFixedBox;
+            if (round > 0 && areAxesFinal)
             {
                 lastCost = spent - before;
                 return cells;
             }
 
-            growing += axes is var (newX, newY) && (Moves(cells.X, newX) || Moves(cells.Y, newY)) ? 1 : 0;
-            cells = axes is var (x, y) ? cells.On(x, y) : cells;
-            if (!new Balance(equation, cells).FitsInMemory)
+            if (axes is var (x, y))
+            {
+                boxMoves += BoxMoves(cells.X, x) || BoxMoves(cells.Y, y) ? 1 : 0;
+                cells = cells.On(x, y);
+            }
+
+            if (!new FluxBalance(equation, cells).FitsInMemory)
             {
                 return null;
             }
@@ -93,35 +121,39 @@ internal sealed class SteadySearch(GridEquation equation, double tolerance, Canc
         );
     }
 
-    /// <summary>Coefficients that depend on the solution are iterated until they agree with it.</summary>
+    /// <summary>
+    /// Coefficients that depend on the solution are iterated until they agree with it. This is Picard's iteration with
+    /// damping, m ← m + ω (S(m) − m), where S(m) is the balance for the coefficients that m gives.
+    /// </summary>
     private Cells Converge(Cells cells)
     {
-        double share = equation.UsesDensity ? 0.3 : 1;
+        double damping = equation.UsesDensity ? 0.3 : 1;
         double previous = double.PositiveInfinity;
         for (int iteration = 0; iteration < MostIterations; iteration++)
         {
             cancellation.ThrowIfCancellationRequested();
-            var balance = new Balance(equation, cells);
+            var balance = new FluxBalance(equation, cells);
             var next = balance.Solve();
             spent += balance.Work;
-            double change = next.Distance(cells);
-
-            // A slow iteration is further from its limit than one change shows.
-            // One that never slows is creeping along a family of states, such as the phases of synchronised
-            // oscillators.
-            double remaining =
-                iteration < MostIterations / 3 ? change / Math.Max(0.02, 1 - change / previous) : change / 10;
-            if (!equation.IsNonlinear || (iteration > 0 && remaining < tolerance / 2))
+            if (!equation.IsNonlinear)
             {
                 return next;
             }
 
-            share = change > previous ? Math.Max(0.1, share / 2) : share;
-            previous = change;
-            cells = next with
+            double change = next.Distance(cells);
+            if (iteration > 0 && DistanceToLimit(iteration, change, previous) < tolerance / 2)
             {
-                Masses = [.. cells.Masses.Zip(next.Masses, (old, found) => double.Lerp(old, found, share))],
-            };
+                return next;
+            }
+
+            if (change > previous)
+            {
+                damping = Math.Max(0.1, damping / 2);
+            }
+
+            previous = change;
+            double[] blend = [.. cells.Masses.Zip(next.Masses, (old, found) => double.Lerp(old, found, damping))];
+            cells = next with { Masses = blend };
         }
 
         throw new NumericalException(
@@ -130,4 +162,12 @@ internal sealed class SteadySearch(GridEquation equation, double tolerance, Canc
             )
         );
     }
+
+    /// <summary>
+    /// If each change is r times the last, the limit is change/(1 − r) away. An iteration that still goes on after many
+    /// steps is creeping along a family of states, such as the phases of synchronised oscillators. Any of those will
+    /// do, so the test is then more lenient.
+    /// </summary>
+    private static double DistanceToLimit(int iteration, double change, double previous) =>
+        iteration < MostIterations / 3 ? change / Math.Max(0.02, 1 - change / previous) : change / 10;
 }

@@ -4,15 +4,18 @@ namespace Scvm;
 
 /// <summary>
 /// Weights on the masses of the six cells round a face, for cells of width 1. They give the density at the face, its
-/// slope, and what turns the centred density into the one seen from below.
+/// slope, and what turns the centred density into the one seen from below. Each comes from the polynomial that has
+/// those masses. At order four, for example, q = (7(m₀ + m₋₁) − (m₁ + m₋₂))/12 at the face between cells −1 and 0.
 /// </summary>
 internal sealed record Stencil(double[] Value, double[] Slope, double[] Upwind)
 {
+    /// <summary>The cells that the flux through a face may use.</summary>
     public const int Size = 6;
 
     /// <summary>The cells that <see cref="Inside"/> uses.</summary>
     public const int Window = 5;
 
+    // Entry k uses k cells on each side. The first argument of Over is the denominator.
     private static readonly Stencil[] ByReach =
     [
         new(new double[Size], new double[Size], new double[Size]),
@@ -68,6 +71,7 @@ internal sealed record Stencil(double[] Value, double[] Slope, double[] Upwind)
         return offset * (c[0] + offset * (c[1] / 2 + offset * (c[2] / 3 + offset * (c[3] / 4 + offset * c[4] / 5))));
     }
 
+    /// <summary>The numerators over a common denominator.</summary>
     private static double[] Over(double denominator, params double[] numerators) =>
         Array.ConvertAll(numerators, numerator => numerator / denominator);
 }

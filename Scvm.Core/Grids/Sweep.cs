@@ -11,6 +11,9 @@ internal sealed record Sweep(GridEquation Equation, Resolution Resolution, Immut
     // A stretch between snapshots takes about half a second, and its steps fit in 100 MB.
     private const long CellStepsPerStretch = 10_000_000;
 
+    // Where the coefficients are costly, a stretch ends after this much work instead.
+    private const double WorkPerStretch = 1;
+
     // The shares of the horizon at which every sweep has a snapshot, so that two can be compared at no cost.
     private static readonly double[] Stops =
     [
@@ -48,8 +51,10 @@ internal sealed record Sweep(GridEquation Equation, Resolution Resolution, Immut
         }
 
         double[] sizes = archive.Numbers(name, 2);
-        var resolution = new Resolution((int)sizes[0], equation.Dimension);
-        var snapshots = Enumerable.Range(0, (int)sizes[1]).Select(k => Snapshot.Read(archive, $"{name} {k}"));
+        int level = (int)sizes[0];
+        int count = (int)sizes[1];
+        var resolution = new Resolution(level, equation.Dimension);
+        var snapshots = Enumerable.Range(0, count).Select(k => Snapshot.Read(archive, $"{name} {k}"));
         return new(equation, resolution, [.. snapshots]);
     }
 
@@ -62,12 +67,13 @@ internal sealed record Sweep(GridEquation Equation, Resolution Resolution, Immut
         }
     }
 
-    /// <summary>The sweep with one more snapshot.</summary>
+    /// <summary>The sweep with one more snapshot: at the next stop, or sooner if the stretch is a long one.</summary>
     public Sweep Extended(CancellationToken cancellation)
     {
         double until = StopTimes.First(time => time > Last.Time);
         var marcher = new Marcher(Equation, Resolution, Last);
-        while (marcher.Time < until && marcher.CellSteps < CellStepsPerStretch && marcher.Work < Last.Work + 1)
+        bool IsStretchFull() => marcher.CellSteps >= CellStepsPerStretch || marcher.Work >= Last.Work + WorkPerStretch;
+        while (marcher.Time < until && !IsStretchFull())
         {
             cancellation.ThrowIfCancellationRequested();
             marcher.Advance(until);
@@ -99,7 +105,13 @@ internal sealed record Sweep(GridEquation Equation, Resolution Resolution, Immut
     public IEnumerable<Snapshot> Steps(Snapshot from, double until, bool keepsAll = true)
     {
         yield return from;
-        for (var marcher = from.Time < until ? new Marcher(Equation, Resolution, from) : null; marcher?.Time < until; )
+        if (!(from.Time < until))
+        {
+            yield break;
+        }
+
+        var marcher = new Marcher(Equation, Resolution, from);
+        while (marcher.Time < until)
         {
             marcher.Advance(until);
             if (keepsAll || marcher.Time >= until)
@@ -112,7 +124,7 @@ internal sealed record Sweep(GridEquation Equation, Resolution Resolution, Immut
     /// <summary>Within a point's first step in closed form, the answer is a shorter problem's.</summary>
     private Snapshot Earlier(double time)
     {
-        var sweep = Begin(new(Equation.Problem with { Time = time }, Equation.Dynamics), Resolution.Level);
-        return sweep.At(time);
+        var shorter = new GridEquation(Equation.Problem with { Time = time }, Equation.Dynamics);
+        return Begin(shorter, Resolution.Level).At(time);
     }
 }
