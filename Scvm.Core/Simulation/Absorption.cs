@@ -14,7 +14,11 @@ internal sealed class Absorption
 
     private readonly Boundary[] domain;
     private readonly (int Variable, int Side)[] walls;
+
+    // For each path, the chance that each wall took it in a step.
     private readonly Kernel chances;
+
+    // The Euler-Maruyama step by which a path moves on from a reset.
     private readonly Lazy<Kernel> restart;
     private readonly bool isMeanField;
     private readonly int d;
@@ -26,38 +30,44 @@ internal sealed class Absorption
         isMeanField = dynamics.IsMeanField;
         d = problem.Dimension;
         var x = Variables.Position(d);
-        var (start, span) = (Expr.Fresh(d), Expr.Fresh(1));
+        var start = Expr.Fresh(d);
+        var span = Expr.Fresh(1);
         var diffusion = dynamics.Diffusion ?? 0;
         var diagonal = CompactMatrix.IsDiagonal(diffusion) ? diffusion.Broadcast(d) : CompactMatrix.Diagonal(diffusion);
-        var between = diagonal.Substitute(x, Confinement.Clamp(domain, (start + x) / 2));
+        var midway = diagonal.Substitute(x, Confinement.Clamp(domain, (start + x) / 2));
+
+        // A Brownian bridge whose ends lie at the distances a and b from a wall touches it with the chance
+        // exp(−ab/(hD)). A path that ends beyond the wall has certainly touched it.
         Expr Chance((int Variable, int Side) wall)
         {
             var range = domain[wall.Variable];
             Expr Gap(Expr point) =>
                 wall.Side == 0 ? point[wall.Variable] - range.Min : range.Max - point[wall.Variable];
-            var exponent = Gap(start) * Gap(x) / Expr.Max(span * between[wall.Variable], 1e-100);
+            var exponent = Gap(start) * Gap(x) / Expr.Max(span * midway[wall.Variable], 1e-100);
             var bridge = Expr.Exp(-Expr.Clamp(exponent, 0, 60));
             return Expr.IfPositive(Gap(x), bridge, 1);
         }
 
-        Kernel Compile(Expr other, Expr output) =>
-            new(
-                new()
-                {
-                    PerGroup = [Variables.Time, span],
-                    PerPoint = [other, x],
-                    Outputs = [output],
-                },
-                Precision.Bits64
-            );
+        Kernel Compile(Expr otherInput, Expr output)
+        {
+            var signature = new Signature
+            {
+                PerGroup = [Variables.Time, span],
+                PerPoint = [otherInput, x],
+                Outputs = [output],
+            };
+            return new(signature, Precision.Bits64);
+        }
+
         chances = Compile(start, Exclusive([.. walls.Select(Chance)]));
+
+        // Only the variable that is reset takes this step, so one normal number serves.
         var normal = Expr.Fresh(1);
         restart = new(() =>
-            Compile(
-                normal,
-                x + span * Dynamics.Pointwise(dynamics.ItoDrift) + normal * Expr.Sqrt(2 * span * Expr.Max(diagonal, 0))
-            )
-        );
+        {
+            var drifted = x + span * Dynamics.Pointwise(dynamics.ItoDrift);
+            return Compile(normal, drifted + normal * Expr.Sqrt(2 * span * Expr.Max(diagonal, 0)));
+        });
     }
 
     /// <summary>The <see cref="Work"/> that this adds to one step of one path.</summary>
@@ -81,10 +91,8 @@ internal sealed class Absorption
             return null;
         }
 
-        if (
-            dynamics.Interaction is not null
-            || Graph.Order([dynamics.Diffusion ?? 0]).Exists(node => node.Op is Expectation)
-        )
+        bool noiseUsesMeans = Graph.Order([dynamics.Diffusion ?? 0]).Exists(node => node.Op is Expectation);
+        if (dynamics.Interaction is not null || noiseUsesMeans)
         {
             return "its walls cannot absorb paths that interact, or whose noise depends on expect(...)";
         }
@@ -108,40 +116,57 @@ internal sealed class Absorption
         CancellationToken cancellation
     )
     {
+        // Paths that feel each other must stay in one block.
         int count = cloud.Length / d;
         int blocks = isMeanField ? 1 : Math.Max(1, count / BlockSize);
+        int StartOf(int block) => (int)((long)count * block / blocks * d);
         var shares = new double[blocks][];
         Workers.For(blocks, block =>
         {
-            var part = cloud.AsSpan(
-                (int)((long)count * block / blocks * d)..(int)((long)count * (block + 1) / blocks * d)
-            );
-            double[] paths = [.. part];
-            var before = new double[paths.Length];
-            var table = new double[paths.Length / d * walls.Length];
-            shares[block] = new double[(times.Length - 1) * walls.Length];
-            for (int step = 0; step + 1 < times.Length; step++)
-            {
-                var own = key.Split(block).Split(step);
-                paths.CopyTo(before, 0);
-                stepper.Advance(paths, times[step..(step + 2)], own, cancellation);
-                Remove(before, paths, times[step], times[step + 1], own, table)
-                    .CopyTo(shares[block], step * walls.Length);
-            }
-
-            paths.CopyTo(part);
+            var part = cloud.AsSpan(StartOf(block)..StartOf(block + 1));
+            shares[block] = AdvanceBlock(stepper, part, times, key.Split(block), cancellation);
         });
 
-        double Share(int step, int wall) => shares.Average(block => block[step * walls.Length + wall]);
-        return
-        [
-            .. times.Skip(1).Select(double[] (end, step) => [end, .. walls.Select((_, wall) => Share(step, wall))]),
-        ];
+        var rows = new double[times.Length - 1][];
+        for (int step = 0; step < rows.Length; step++)
+        {
+            int first = step * walls.Length;
+            var meanShares = walls.Select((_, wall) => shares.Average(block => block[first + wall]));
+            rows[step] = [times[step + 1], .. meanShares];
+        }
+
+        return rows;
+    }
+
+    /// <summary>Moves one block in place, and gives the shares of it that left, as steps × walls.</summary>
+    private double[] AdvanceBlock(
+        Stepper stepper,
+        Span<double> block,
+        double[] times,
+        RandomKey key,
+        CancellationToken cancellation
+    )
+    {
+        double[] paths = [.. block];
+        var before = new double[paths.Length];
+        var table = new double[paths.Length / d * walls.Length];
+        var shares = new double[(times.Length - 1) * walls.Length];
+        for (int step = 0; step + 1 < times.Length; step++)
+        {
+            var stepKey = key.Split(step);
+            paths.CopyTo(before, 0);
+            stepper.Advance(paths, times[step..(step + 2)], stepKey, cancellation);
+            double[] taken = Remove(before, paths, times[step], times[step + 1], stepKey, table);
+            taken.CopyTo(shares, step * walls.Length);
+        }
+
+        paths.CopyTo(block);
+        return shares;
     }
 
     /// <summary>
     /// Resets or replaces the paths that left in a step, and gives the share that each wall took. The shares are sums
-    /// of chances, which scatter less than counts do.
+    /// of chances, which scatter less than counts do. The table is scratch space for those, as paths × walls.
     /// </summary>
     [MethodImpl(MethodImplOptions.AggressiveOptimization)]
     public double[] Remove(
@@ -162,6 +187,7 @@ internal sealed class Absorption
         List<(int Path, int Variable)> resets = [];
         for (int path = 0; path < count; path++)
         {
+            // The walls' chances lie end to end on [0, 1], and one uniform number picks a wall or none.
             var exits = table.AsSpan(path * walls.Length, walls.Length);
             double uniform = stream.NextUniform();
             for (int wall = 0; wall < exits.Length; wall++)
@@ -185,7 +211,8 @@ internal sealed class Absorption
     /// <summary>Turns the chances of touching each wall into those of touching it first.</summary>
     private static Expr Exclusive(Expr[] touching)
     {
-        // Another wall that is touched in the same step comes earlier in half of the cases.
+        // Another wall that is touched in the same step comes earlier in half of the cases. So wall i has the weight
+        // cᵢ Πⱼ≠ᵢ (1 − cⱼ/2), in proportion to cᵢ/(1 − cᵢ/2), and the weights are scaled to sum to 1 − Πⱼ (1 − cⱼ).
         var staying = touching.Aggregate((Expr)1, (product, chance) => product * (1 - chance));
         Expr[] weights = [.. touching.Select(chance => chance / (1 - chance / 2))];
         var scale = (1 - staying) / weights.Aggregate((Expr)1e-300, (sum, weight) => sum + weight);
@@ -238,6 +265,9 @@ internal sealed class Absorption
         }
     }
 
+    /// <summary>
+    /// Puts a copy of a random survivor in the place of each path that is gone. Those are in ascending order.
+    /// </summary>
     private void Replace(double[] cloud, List<int> gone, ref RandomStream stream)
     {
         int count = cloud.Length / d;
@@ -254,7 +284,9 @@ internal sealed class Absorption
         }
     }
 
-    // A path that ends beyond two walls leaves through only one.
+    /// <summary>
+    /// A path that ends beyond two walls leaves through only one, so it is folded back from the other.
+    /// </summary>
     private void KeepInside(Span<double> point)
     {
         for (int i = 0; i < d; i++)

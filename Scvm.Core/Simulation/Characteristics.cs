@@ -4,6 +4,10 @@ namespace Scvm;
 /// Follows points along the drift of an equation without noise, by Dormand and Prince's pair. Each point has its own
 /// time and step, so one that passes close to a singularity does not slow the others.
 /// </summary>
+/// <remarks>
+/// Along dx/dt = b, the log density changes as d log p/dt = −∇·b. The score s changes as ds/dt = −∇(b·s + ∇·b), where
+/// the gradient holds s fixed.
+/// </remarks>
 internal sealed class Characteristics
 {
     private const int StepsAtOnce = 24;
@@ -31,14 +35,11 @@ internal sealed class Characteristics
         size = particle.Size;
         this.longestStep = longestStep;
         var x = Variables.Position(particle.Dimension);
-        var rate = particle
-            .Of(
-                drift,
-                () => -Derivative.Grad(Expr.Dot(drift, particle.Score) + Derivative.Div(drift, x), x),
-                () => -Derivative.Div(drift, x)
-            )
-            .Substitute(x, particle.Position);
+        Expr ScoreRate() => -Derivative.Grad(Expr.Dot(drift, particle.Score) + Derivative.Div(drift, x), x);
+        Expr LogDensityRate() => -Derivative.Div(drift, x);
+        var rate = particle.Of(drift, ScoreRate, LogDensityRate).Substitute(x, particle.Position);
 
+        // A point's clock holds its time and the length of its next step. Steps go towards the end, and stop there.
         var clock = Expr.Fresh(2);
         var end = Expr.Fresh(1);
         var tolerance = Expr.Fresh(1);
@@ -52,7 +53,11 @@ internal sealed class Characteristics
 
         // Comparisons with NaN are false, so a step that leaves the finite numbers is refused and cut to a fifth.
         Expr IfAccepted(Expr then, Expr otherwise) => Expr.IfPositive(1 - excess, then, otherwise);
+
+        // The error estimate grows as h⁵, so the next step is 0.85 excess^(−1/5) times as long, and at most 4 times.
         var growth = Expr.IfPositive(1e4 - excess, Expr.Min(0.85 * Expr.Exp(-0.2 * Expr.Log(excess + 1e-30)), 4), 0.2);
+
+        // The last step arrives at the end exactly, whatever the rounding of the sum.
         var arrival = Expr.IfPositive(Expr.Abs(end - Variables.Time) - length, Variables.Time + step, end);
         var nextClock = Expr.Stack(IfAccepted(arrival, Variables.Time), Expr.Min(length * growth, longestStep));
         Expr[] outputs = [IfAccepted(next, particle.Variable), nextClock];
@@ -86,33 +91,31 @@ internal sealed class Characteristics
         for (int steps = 0; active.Length > 0; steps += StepsAtOnce)
         {
             cancellation.ThrowIfCancellationRequested();
-            kernel.Scan(
-                [to, tolerance],
-                new(StepsAtOnce, active.Length, []),
-                [particles, clocks],
-                [particles, clocks],
-                [StepsAtOnce - 1]
-            );
+            var groups = new Groups(StepsAtOnce, active.Length, []);
+            kernel.Scan([to, tolerance], groups, [particles, clocks], [particles, clocks], [StepsAtOnce - 1]);
 
             // Those that are still on their way move to the front.
             int kept = 0;
             for (int k = 0; k < active.Length; k++)
             {
                 double time = clocks[2 * k];
+                bool hasStalled = !(clocks[2 * k + 1] > 1e-14 * span);
                 if (time == to)
                 {
                     Array.Copy(particles, k * size, result, active[k] * size, size);
                 }
-                else if (!(clocks[2 * k + 1] > 1e-14 * span) || steps > MostSteps)
+                else if (hasStalled || steps > MostSteps)
                 {
                     Array.Fill(result, double.NaN, active[k] * size, size);
-                    lostAt = lostAt is { } first && Math.Abs(first - from) < Math.Abs(time - from) ? first : time;
+                    bool knowsEarlierLoss = lostAt is { } first && Math.Abs(first - from) < Math.Abs(time - from);
+                    lostAt = knowsEarlierLoss ? lostAt : time;
                 }
                 else
                 {
                     Array.Copy(particles, k * size, particles, kept * size, size);
                     Array.Copy(clocks, 2 * k, clocks, 2 * kept, 2);
-                    active[kept++] = active[k];
+                    active[kept] = active[k];
+                    kept++;
                 }
             }
 

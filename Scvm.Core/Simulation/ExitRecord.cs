@@ -7,7 +7,11 @@ namespace Scvm;
 internal sealed class ExitRecord
 {
     private readonly (int Variable, int Side)[] walls;
+
+    // For each wall, whether what it takes is gone for good, as it is without a reset.
     private readonly bool[] removes;
+
+    // The ends of the steps, from 0 on, and the survival at each.
     private readonly double[] times;
     private readonly double[] survivals;
 
@@ -43,46 +47,50 @@ internal sealed class ExitRecord
 
         int step = Math.Max(1, Array.FindIndex(times, end => end >= time)) - 1;
         double u = (time - times[step]) / Span(step);
-        double meanTime = Enumerable.Range(0, step).Sum(earlier => Stay(earlier, 1)) + Stay(step, u);
+        double meanTime = Enumerable.Range(0, step).Sum(earlier => SurvivalIntegral(earlier, 1));
+        meanTime += SurvivalIntegral(step, u);
+        double survival = Math.Max(survivals[step + 1], survivals[step] - Removed(wall => CubicOf(step, wall).At(u)));
         WallExit Exit((int Variable, int Side) wall, int k)
         {
-            var (a, b, c) = Cubic(step, k);
-            double mass = masses[..step].Sum(row => row[k]) + u * (a + u * (b + u * c));
-            return new(wall.Variable, wall.Side == 1, mass, Math.Max(0, a + u * (2 * b + 3 * u * c)) / Span(step));
+            var cubic = CubicOf(step, k);
+            double mass = masses[..step].Sum(row => row[k]) + cubic.At(u);
+            return new(wall.Variable, wall.Side == 1, mass, Math.Max(0, cubic.Slope(u)) / Span(step));
         }
 
-        double Taken(int wall) => Cubic(step, wall) is var (a, b, c) ? u * (a + u * (b + u * c)) : 0;
-        double survival = Math.Max(survivals[step + 1], survivals[step] - Removed(Taken));
-
-        // The logarithm of the survival gains the variance 1/N for each factor e that it falls by.
         WallExit[] exits = [.. walls.Select(Exit)];
-        double variance = survival > 0 ? -survival * survival * Math.Log(survival) : 0;
-        variance = exits
-            .Select((exit, k) => removes[k] ? exit.Mass * (1 - exit.Mass) : exit.Mass)
-            .Append(variance)
-            .Max();
-        return new(time, survival, meanTime, exits, Math.Sqrt(variance / paths));
+        return new(time, survival, meanTime, exits, StandardError(survival, exits));
+    }
+
+    /// <summary>The largest standard error of the survival and of the walls' masses.</summary>
+    private double StandardError(double survival, WallExit[] exits)
+    {
+        // The logarithm of the survival gains the variance 1/N for each factor e that it falls by.
+        double ofSurvival = survival > 0 ? -survival * survival * Math.Log(survival) : 0;
+
+        // A wall's count is binomial, or with a reset about a Poisson number.
+        var ofWalls = exits.Select((exit, k) => removes[k] ? exit.Mass * (1 - exit.Mass) : exit.Mass);
+        return Math.Sqrt(ofWalls.Append(ofSurvival).Max() / paths);
     }
 
     private double Span(int step) => times[step + 1] - times[step];
 
+    /// <summary>The sum of a figure over the walls that have no reset.</summary>
     private double Removed(Func<int, double> mass) =>
         Enumerable.Range(0, walls.Length).Sum(wall => removes[wall] ? mass(wall) : 0);
 
-    /// <summary>The integral of the survival over a share of a step.</summary>
-    private double Stay(int step, double u)
-    {
-        double Integral(int wall) => Cubic(step, wall) is var (a, b, c) ? u * u * (a / 2 + u * (b / 3 + u * c / 4)) : 0;
-        return Span(step) * (survivals[step] * u - Removed(Integral));
-    }
+    /// <summary>The integral of the survival over a share u of a step.</summary>
+    private double SurvivalIntegral(int step, double u) =>
+        Span(step) * (survivals[step] * u - Removed(wall => CubicOf(step, wall).Integral(u)));
 
-    /// <summary>A wall's mass after a share u of a step is a u + b u² + c u³.</summary>
-    private (double A, double B, double C) Cubic(int step, int wall)
+    /// <summary>
+    /// Hermite's cubic for a wall's mass within a step, from that mass and the rates at the step's ends.
+    /// </summary>
+    private Cubic CubicOf(int step, int wall)
     {
         double first = Span(step) * RateAt(step, wall);
         double last = Span(step) * RateAt(step + 1, wall);
         double mass = masses[step][wall];
-        return (first, 3 * mass - 2 * first - last, first + last - 2 * mass);
+        return new(first, 3 * mass - 2 * first - last, first + last - 2 * mass);
     }
 
     /// <summary>
@@ -93,12 +101,24 @@ internal sealed class ExitRecord
         double Mean(int step) => masses[step][wall] / Span(step);
         if (node == 0 || node == masses.Length)
         {
+            // At an end the rate is extrapolated, as if it were linear within the step.
             int step = Math.Min(node, masses.Length - 1);
-            double inner = masses.Length > 1 ? RateAt(node == 0 ? 1 : node - 1, wall) : Mean(step);
+            int innerNode = node == 0 ? 1 : node - 1;
+            double inner = masses.Length > 1 ? RateAt(innerNode, wall) : Mean(step);
             return Math.Max(0, 2 * Mean(step) - inner);
         }
 
         double blend = double.Lerp(Mean(node - 1), Mean(node), Span(node - 1) / (Span(node - 1) + Span(node)));
         return Math.Min(blend, 2 * Math.Min(Mean(node - 1), Mean(node)));
+    }
+
+    /// <summary>The mass A u + B u² + C u³ that a wall has taken after a share u of a step.</summary>
+    private readonly record struct Cubic(double A, double B, double C)
+    {
+        public double At(double u) => u * (A + u * (B + u * C));
+
+        public double Slope(double u) => A + u * (2 * B + 3 * u * C);
+
+        public double Integral(double u) => u * u * (A / 2 + u * (B / 3 + u * C / 4));
     }
 }

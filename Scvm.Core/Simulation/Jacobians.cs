@@ -12,11 +12,14 @@ internal static class Jacobians
     private const int Paths = 256;
 
     /// <summary>At a few draws of the start. It needs no simulation.</summary>
-    public static Matrix<double>[] AtStart(Problem problem, Dynamics dynamics) =>
-        Of(dynamics)(
-            0.382 * problem.Time,
-            problem.Initial.Restrict(problem.Domain).SampleFlat(0, PointsPerTime, new RandomKey(0))
-        );
+    public static Matrix<double>[] AtStart(Problem problem, Dynamics dynamics)
+    {
+        var jacobiansAt = Of(dynamics);
+        double[] points = problem.Initial.Restrict(problem.Domain).SampleFlat(0, PointsPerTime, new RandomKey(0));
+
+        // The time is no simple fraction of the horizon, so a periodic coefficient is unlikely to vanish there.
+        return jacobiansAt(0.382 * problem.Time, points);
+    }
 
     /// <summary>At a few simulated points at each of some evenly spread times.</summary>
     public static Matrix<double>[] AlongPaths(
@@ -46,10 +49,11 @@ internal static class Jacobians
     /// <summary>How many of a typical path's fastest relaxation times fit into a span of time.</summary>
     public static double Relaxations(Matrix<double>[] jacobians, double time)
     {
-        double[] rates =
-        [
-            .. jacobians.Select(jacobian => jacobian.Evd().EigenValues.Max(value => value.Magnitude)).Order(),
-        ];
+        static double SpectralRadius(Matrix<double> jacobian) =>
+            jacobian.Evd().EigenValues.Max(value => value.Magnitude);
+
+        // The median stands for a typical path.
+        double[] rates = [.. jacobians.Select(SpectralRadius).Order()];
         return rates.Length == 0 ? 0 : rates[rates.Length / 2] * time;
     }
 
@@ -68,20 +72,22 @@ internal static class Jacobians
         var slope = Dynamics.Pointwise(Derivative.Jvp(dynamics.Drift, x, direction));
         var function = new CompiledFunction([Variables.Time, x, direction], slope);
         double[] directions = Expr.Identity(d).Values!;
-        double[] ColumnsAt(double time, double[] point) =>
-            function.EvaluateFlat(
-                [.. Enumerable.Repeat(time, d)],
-                [.. Enumerable.Repeat(point, d).SelectMany(copy => copy)],
-                directions
-            );
 
-        return (time, points) =>
-            [
-                .. points
-                    .Chunk(d)
-                    .Select(point => ColumnsAt(time, point))
-                    .Where(columns => Spans.AreFinite(columns))
-                    .Select(columns => Matrix<double>.Build.Dense(d, d, columns)),
-            ];
+        // Column k of a Jacobian is the drift's slope along the k-th unit vector, so each point is taken d times.
+        double[] ColumnsAt(double time, double[] point)
+        {
+            double[] times = [.. Enumerable.Repeat(time, d)];
+            double[] copies = [.. Enumerable.Repeat(point, d).SelectMany(copy => copy)];
+            return function.EvaluateFlat(times, copies, directions);
+        }
+
+        Matrix<double>[] JacobiansAt(double time, double[] points)
+        {
+            var all = points.Chunk(d).Select(point => ColumnsAt(time, point));
+            var finite = all.Where(columns => Spans.AreFinite(columns));
+            return [.. finite.Select(columns => Matrix<double>.Build.Dense(d, d, columns))];
+        }
+
+        return JacobiansAt;
     }
 }

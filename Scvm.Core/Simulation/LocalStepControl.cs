@@ -6,6 +6,8 @@ namespace Scvm;
 internal sealed class LocalStepControl(Problem problem, Dynamics dynamics, StepKernel kernel)
 {
     private const int PilotPaths = 1024;
+
+    // A step is accepted up to this multiple of the longest that the tolerances allow.
     private const double MostExcess = 1.5;
     private const int LeastAutonomousSteps = 12;
 
@@ -26,6 +28,8 @@ internal sealed class LocalStepControl(Problem problem, Dynamics dynamics, StepK
 
     // The largest size that each variable has had on the first path.
     private readonly double[] largestSizes = new double[problem.Dimension];
+
+    // Against infinite scales, the kernel takes no step to be unstable.
     private readonly double[] unguarded = [.. Enumerable.Repeat(double.PositiveInfinity, problem.Dimension)];
 
     /// <summary>The steps, with single precision if that resolves the cloud at every time.</summary>
@@ -46,6 +50,8 @@ internal sealed class LocalStepControl(Problem problem, Dynamics dynamics, StepK
         {
             cancellation.ThrowIfCancellationRequested();
             double time = times[^1];
+
+            // A step is stretched by up to 1% rather than leave a sliver for the next.
             double end = time + 1.01 * step >= problem.Time ? problem.Time : time + step;
             NormalTable.Fill(normals, key.Split(times.Count));
             var (moved, excess) = Try(cloud, time, end - time, normals, times.Count);
@@ -53,7 +59,10 @@ internal sealed class LocalStepControl(Problem problem, Dynamics dynamics, StepK
             {
                 double[] shares = absorption.Remove(cloud, moved, time, end, key.Split(times.Count));
                 excess = Math.Max(excess, Math.Sqrt(shares.Sum() / Absorption.MostShare(survival)));
-                survival *= excess <= MostExcess ? 1 - absorption.Removed(shares) : 1;
+                if (excess <= MostExcess)
+                {
+                    survival *= 1 - absorption.Removed(shares);
+                }
             }
 
             if (excess <= MostExcess)
@@ -67,17 +76,20 @@ internal sealed class LocalStepControl(Problem problem, Dynamics dynamics, StepK
 
                 double[] spreads = Spreads(cloud);
                 scales = [.. scales.Zip(spreads, Math.Max)];
+
+                // A start at a point is always too narrow at first, so the earliest times do not count.
                 fitsSingle &= end < problem.Time / 100 || FitsSinglePrecision(cloud, spreads);
             }
 
-            step = Math.Min(longest, (end - time) * (double.IsNaN(excess) ? 0.2 : Math.Clamp(0.95 / excess, 0.2, 2)));
+            double factor = double.IsNaN(excess) ? 0.2 : Math.Clamp(0.95 / excess, 0.2, 2);
+            step = Math.Min(longest, (end - time) * factor);
             if (step < 1e-13 * problem.Time || attempt > mostSteps)
             {
                 throw Failure(cloud, firstSizes, time, double.IsNaN(excess), step);
             }
         }
 
-        return new([.. times], scales, fitsSingle ? Precision.Bits32 : Precision.Bits64, 0);
+        return new([.. times], scales, fitsSingle ? Precision.Bits32 : Precision.Bits64, StepError: 0);
     }
 
     /// <summary>The cloud after a step, and the step's length over the longest that the tolerances allow.</summary>
@@ -94,38 +106,46 @@ internal sealed class LocalStepControl(Problem problem, Dynamics dynamics, StepK
         }
 
         // Taking the noise first differs from Strang's order by half of what the drift does to a kick.
-        double[] kicked = Apply(cloud, new SplitStage(time, 0, span));
+        var driftAlone = new SplitStage(time, DriftBefore: span, Noise: 0);
+        double[] kicked = Apply(cloud, new SplitStage(time, DriftBefore: 0, Noise: span));
         double[] kicks = Distances(kicked, cloud);
-        double[] reaches =
-        [
-            .. Enumerable.Range(0, d).Select(i => problem.Domain[i].HasWall ? TypicalMove(cloud, kicked, i) : 0),
-        ];
-        double[] splittingErrors = Distances(moved, Apply(kicked, new SplitStage(time, span, 0)));
+        double[] splittingErrors = Distances(moved, Apply(kicked, driftAlone));
+
+        // The drift's own error is the difference between one step and two half steps.
         double[] halves = Apply(cloud, new(time, span / 2, 0), new(time + span / 2, span / 2, 0));
-        double[] driftErrors = Distances(halves, Apply(cloud, new SplitStage(time, span, 0)));
-        double[] fieldErrors = kernel.IsMeanField
-            ? Distances(
-                moved,
-                kernel.Apply(cloud, strang, normals, kernel.MeanFieldOf(moved, time + span, turn), unguarded)
-            )
-            : new double[d];
+        double[] driftErrors = Distances(halves, Apply(cloud, driftAlone));
+
+        // That of a mean field is the difference between holding it at the step's start and at its end.
+        var fieldErrors = new double[d];
+        if (kernel.IsMeanField)
+        {
+            var laterField = kernel.MeanFieldOf(moved, time + span, turn);
+            fieldErrors = Distances(moved, kernel.Apply(cloud, strang, normals, laterField, unguarded));
+        }
 
         // Errors in many variables add up in the density.
         double tolerance = SplittingTolerance * Math.Min(1, Math.Pow(4.0 / d, 0.25));
         double[] spreads = Spreads(moved);
         double[] earlier = Spreads(cloud);
+
+        // Each error is raised to the power that makes it grow about in proportion to the step.
         double excess = 0;
         for (int i = 0; i < d; i++)
         {
             double detail = double.Hypot(kicks[i], FinestDetail * spreads[i]);
+            bool hasNoise = kicks[i] > 1e-9 * spreads[i];
+            if (hasNoise)
+            {
+                excess = Math.Max(excess, 2 * splittingErrors[i] / detail / tolerance);
+            }
+
+            if (problem.Domain[i].HasWall)
+            {
+                double reach = TypicalMove(cloud, kicked, i);
+                excess = Math.Max(excess, Math.Pow(reach / LongestKickBetweenWalls / problem.Domain[i].Length, 2));
+            }
+
             double allowed = DriftTolerance * spreads[i] + DriftToleranceInKicks * kicks[i];
-            excess = Math.Max(excess, kicks[i] > 1e-9 * spreads[i] ? 2 * splittingErrors[i] / detail / tolerance : 0);
-            excess = Math.Max(
-                excess,
-                problem.Domain[i].HasWall
-                    ? Math.Pow(reaches[i] / LongestKickBetweenWalls / problem.Domain[i].Length, 2)
-                    : 0
-            );
             excess = Math.Max(excess, fieldErrors[i] / detail / tolerance);
             excess = Math.Max(excess, Math.Pow(driftErrors[i] / allowed, 0.25));
 
@@ -171,15 +191,25 @@ internal sealed class LocalStepControl(Problem problem, Dynamics dynamics, StepK
     /// </summary>
     private double[] Spreads(double[] cloud)
     {
-        double[] gaps = Distances(cloud, [.. cloud.AsSpan(d), .. cloud.AsSpan(0, d)]);
-        double Size(int i) => Math.Max(largestSizes[i], Math.Abs(cloud[i])) + 1e-140;
-        return [.. gaps.Select((gap, i) => gap > 0 ? Math.Max(gap / Math.Sqrt(2), 1e-7 * Size(i)) : 1e-3 * Size(i))];
+        // The gap between two independent paths has √2 times the spread. Unlike a variance, it also serves on a circle.
+        double[] neighbours = [.. cloud.AsSpan(d), .. cloud.AsSpan(0, d)];
+        double[] gaps = Distances(cloud, neighbours);
+        var spreads = new double[d];
+        for (int i = 0; i < d; i++)
+        {
+            double size = Math.Max(largestSizes[i], Math.Abs(cloud[i])) + 1e-140;
+            spreads[i] = gaps[i] > 0 ? Math.Max(gaps[i] / Math.Sqrt(2), 1e-7 * size) : 1e-3 * size;
+        }
+
+        return spreads;
     }
 
-    private static bool FitsSinglePrecision(double[] cloud, double[] spreads) =>
-        spreads
-            .Index()
-            .All(spread => spread.Item is > 1e-5 and < 1e5 && Math.Abs(cloud[spread.Index]) < 300 * spread.Item);
+    /// <summary>Whether every variable has a spread of moderate size, and lies within 300 spreads of 0.</summary>
+    private static bool FitsSinglePrecision(double[] cloud, double[] spreads)
+    {
+        bool Fits(int i) => spreads[i] is > 1e-5 and < 1e5 && Math.Abs(cloud[i]) < 300 * spreads[i];
+        return Enumerable.Range(0, spreads.Length).All(Fits);
+    }
 
     /// <summary>The number of equal steps that no pulse in the coefficients can hide between.</summary>
     public static int LeastSteps(Problem problem, Dynamics dynamics)
@@ -203,7 +233,8 @@ internal sealed class LocalStepControl(Problem problem, Dynamics dynamics, StepK
         double[] sizes = Distances(cloud, new double[cloud.Length]);
         int worst = Enumerable.Range(0, d).MaxBy(i => sizes[i] / Math.Max(firstSizes[i], 1e-300));
         string when = Invariant($"t = {time:G3}");
-        if (sizes[worst] > 1e4 * Math.Max(firstSizes[worst], firstSizes[worst] > 0 ? 0 : 1))
+        double firstSize = firstSizes[worst] == 0 ? 1 : firstSizes[worst];
+        if (sizes[worst] > 1e4 * firstSize)
         {
             return new(
                 $"The solution explodes: {problem.Names[worst]} runs off to infinity by {when}. "
@@ -225,6 +256,3 @@ internal sealed class LocalStepControl(Problem problem, Dynamics dynamics, StepK
         );
     }
 }
-
-/// <summary>Marks a failure to simulate that is no fault of the equation: it only needs too many steps.</summary>
-internal sealed class StiffnessException : Exception;

@@ -34,8 +34,10 @@ internal static class NormalTable
         }
     }
 
+    /// <summary>One draw.</summary>
     public static double Next(ref RandomStream stream) => Quantiles[(ushort)stream.NextBits()];
 
+    /// <summary>The quantiles in the middles of 2¹⁶ equal shares, scaled to a variance of exactly 1.</summary>
     private static float[] Tabulate()
     {
         double[] lower = [.. Enumerable.Range(0, Size / 2).Select(i => RandomStream.NormalQuantile((i + 0.5) / Size))];

@@ -8,9 +8,14 @@ internal sealed class Simulator
     // Halving the steps may move a marginal distribution function by this much.
     private const double StepTolerance = 0.002;
     private const int MostSteps = 200_000;
+
+    // Where a wall absorbs, whole and half steps are compared over this many steps at a time.
     private const int StepsOfSurvivors = 16;
+
+    // The choice of the steps may take about this much work.
     private const double MostControlWork = 30 * Work.PerSecond;
 
+    // The distribution functions are compared at these quantiles.
     private static readonly double[] Levels = [0.02, 0.1, 0.3, 0.5, 0.7, 0.9, 0.98];
 
     private readonly Problem problem;
@@ -60,11 +65,10 @@ internal sealed class Simulator
     {
         var kernel = new StepKernel(problem, dynamics, Precision.Bits64);
         int mostSteps = (int)Math.Clamp(MostControlWork / (5000 * kernel.Cost), 2000, MostSteps);
-        var plan = new LocalStepControl(problem, dynamics, kernel).Plan(
-            longestStep ?? problem.Time,
-            mostSteps,
-            cancellation
-        );
+        var control = new LocalStepControl(problem, dynamics, kernel);
+        var plan = control.Plan(longestStep ?? problem.Time, mostSteps, cancellation);
+
+        // The pilot's kernel serves again if the plan keeps its precision.
         return plan.Precision == Precision.Bits64 ? new(problem, plan, new(kernel)) : new(problem, dynamics, plan);
     }
 
@@ -77,6 +81,7 @@ internal sealed class Simulator
         var current = this;
         while (true)
         {
+            // The cloud takes about half a second. With halved steps, the next comparison costs six such clouds.
             int count = (int)Math.Clamp(Work.PerSecond / 2 / current.PathCost, 2048, 16384);
             double error = current.ChangeOnHalving(count, cancellation);
             bool canRefine = 2 * current.Plan.Steps <= MostSteps && 6 * count * current.PathCost < MostControlWork;
@@ -190,13 +195,15 @@ internal sealed class Simulator
             int crossings = 0;
             for (int k = variable; k < fine.Length; k += d)
             {
-                if (coarse[k] < quantile != fine[k] < quantile && Math.Abs(coarse[k] - fine[k]) > negligible)
+                bool crosses = (coarse[k] < quantile) != (fine[k] < quantile);
+                if (crosses && Math.Abs(coarse[k] - fine[k]) > negligible)
                 {
                     net += coarse[k] < quantile ? 1 : -1;
                     crossings++;
                 }
             }
 
+            // If each crossing went either way by chance, the net number would have the deviation √crossings.
             worst = Math.Max(worst, (Math.Abs(net) - 3.5 * Math.Sqrt(crossings)) / count);
         }
 

@@ -5,16 +5,26 @@ namespace Scvm;
 /// drift, a step of the noise and half a step of the drift is Strang's splitting. It has weak order two if the noise is
 /// constant or its columns commute, and order one otherwise and at walls. Without noise it has order four.
 /// </summary>
+/// <remarks>
+/// For dx = b dt + σ dW, a step of length h is Φ(h/2) ∘ Ψ(h) ∘ Φ(h/2), where Φ solves dx = b dt and Ψ solves dx = σ dW.
+/// A "kick" is σ √h z for standard normal numbers z.
+/// </remarks>
 internal sealed class Splitting
 {
     private readonly Dynamics dynamics;
     private readonly NonlocalTerms nonlocal;
     private readonly IReadOnlyList<Boundary> domain;
+
+    // The domain without its absorbing walls, which a path may pass.
     private readonly Boundary[] barriers;
     private readonly SquareRootWall[] walls;
+
+    // Whether a step of the noise follows dx/ds = σ(x) √h z from s = 0 to 1, and does not just add one kick.
     private readonly bool followsNoise;
     private readonly Expr x;
     private readonly Expr itoDrift;
+
+    // The drift that is left to Φ, after the parts that the step of the noise brings with it.
     private readonly Expr drift;
 
     public Splitting(Problem problem, Dynamics dynamics, NonlocalTerms nonlocal)
@@ -46,8 +56,8 @@ internal sealed class Splitting
     public bool HasSquareRootWall => walls.Length > 0;
 
     /// <summary>
-    /// A classic Runge-Kutta step of the drift. Its roughness is a second difference of the stages, which is tiny
-    /// unless the step is unstable.
+    /// A classic Runge-Kutta step of the drift, x + h (k₁ + 2k₂ + 2k₃ + k₄)/6. Its roughness h (k₁ − k₂ − k₃ + k₄) is a
+    /// second difference of the stages, which is tiny unless the step is unstable.
     /// </summary>
     public (Expr End, Expr Roughness) Drift(Expr start, Expr time, Expr span)
     {
@@ -55,7 +65,9 @@ internal sealed class Splitting
         var second = At(drift, start + span / 2 * first, time + span / 2);
         var third = At(drift, start + span / 2 * second, time + span / 2);
         var fourth = At(drift, start + span * third, time + span);
-        return (start + span / 6 * (first + fourth + 2 * (second + third)), span * (first + fourth - second - third));
+        var end = start + span / 6 * (first + fourth + 2 * (second + third));
+        var roughness = span * (first + fourth - second - third);
+        return (end, roughness);
     }
 
     /// <summary>A step of the noise.</summary>
@@ -78,9 +90,11 @@ internal sealed class Splitting
             return start + first;
         }
 
+        // This is a classic Runge-Kutta step along the kick.
         var second = At(kick, start + 0.5 * first, time);
         var third = At(kick, start + 0.5 * second, time);
-        return start + (first + At(kick, start + third, time) + 2 * (second + third)) / 6;
+        var fourth = At(kick, start + third, time);
+        return start + (first + fourth + 2 * (second + third)) / 6;
     }
 
     /// <summary>
@@ -98,6 +112,8 @@ internal sealed class Splitting
             range.HasWall ? Expr.Clamp(point[i], range.Min, range.Max) - point[i] : 0;
         var diffusion = At(nonlocal.Localise(dynamics.Diffusion), point, time);
         var diagonal = CompactMatrix.IsDiagonal(diffusion) ? diffusion : CompactMatrix.Diagonal(diffusion);
+
+        // A point that is δ beyond the wall of variable i moves by 2δ D eᵢ/Dᵢᵢ, which mirrors that variable.
         var push = Expr.IfPositive(diagonal, 2 * Expr.Stack([.. barriers.Select(Overshoot)]) / diagonal, 0);
         return Confined(point + CompactMatrix.Times(diffusion, push), barriers);
     }
@@ -120,14 +136,18 @@ internal sealed class Splitting
             var inwards = wall.Inwards(start[i]);
             var origin = wall.Nearest(start[i]);
             var variance = 2 * span * diffusion[i][i];
-            var distance = SquaredBessel.Step(
-                inwards * (start[i] - origin),
-                Expr.Max(inwards * inflows[k], 0),
-                variance / (2 * inwards * (inside[i] - origin)),
-                inwards * kicks[i] / Expr.Sqrt(variance),
-                Normals[dynamics.NoiseCount + k] + Math.PI * Normals[0]
+
+            // Beside the wall the variance is c y h at the distance y, which gives the unit c h/2.
+            var moved = SquaredBessel.Step(
+                distance: inwards * (start[i] - origin),
+                inflow: Expr.Max(inwards * inflows[k], 0),
+                unit: variance / (2 * inwards * (inside[i] - origin)),
+                normal: inwards * kicks[i] / Expr.Sqrt(variance),
+                seed: Normals[dynamics.NoiseCount + k] + Math.PI * Normals[0]
             );
-            return origin + inwards * (distance + Expr.Min(inwards * inflows[k], 0));
+
+            // The exact step takes only an inflow away from the wall, so one towards it is added here.
+            return origin + inwards * (moved + Expr.Min(inwards * inflows[k], 0));
         }
 
         // With several walls the rest need not be independent of their steps, and Itô's rule then asks for the start.
@@ -144,10 +164,17 @@ internal sealed class Splitting
             end -= Regression(middleDiffusion, i) * middleKicks[i];
         }
 
-        return walls.Index().Aggregate(end, (point, wall) => wall.Item.Replaced(point, ends[wall.Index]));
+        foreach (var (k, wall) in walls.Index())
+        {
+            end = wall.Replaced(end, ends[k]);
+        }
+
+        return end;
     }
 
-    /// <summary>How much each variable's noise moves, on average, with a unit of the noise of variable i.</summary>
+    /// <summary>
+    /// How much each variable's noise moves, on average, with a unit of the noise of variable i. That is Dⱼᵢ/Dᵢᵢ.
+    /// </summary>
     private static Expr Regression(Expr diffusion, int i) =>
         Expr.IfPositive(diffusion[i][i], (diffusion[i] + Expr.Transpose(diffusion)[i]) / (2 * diffusion[i][i]), 0);
 
@@ -159,6 +186,7 @@ internal sealed class Splitting
 
     private Expr Confined(Expr point) => Confined(point, domain);
 
+    /// <summary>The point wrapped round each circle, and stopped at each wall.</summary>
     private static Expr Confined(Expr point, IReadOnlyList<Boundary> ranges)
     {
         Expr One(Boundary range, int i) =>

@@ -28,23 +28,31 @@ internal sealed record SquareRootWall(int Variable, Boundary Range, bool AtMin, 
         List<SquareRootWall> found = [];
         foreach (var (i, range) in problem.Domain.Index().Where(entry => entry.Item.HasWall))
         {
-            double DiffusionAt(double place) =>
-                points
-                    .Index()
-                    .Sum(point =>
-                    {
-                        double[] moved = [.. point.Item];
-                        moved[i] = place;
-                        double time = problem.Time * (point.Index + 0.382) / points.Length;
-                        return diffusion[i].Evaluate((x, moved), (Variables.Time, [time]))[0];
-                    });
+            // D is summed over a few points and times, so that it does not vanish by chance.
+            double DiffusionAt(double place)
+            {
+                double sum = 0;
+                for (int k = 0; k < points.Length; k++)
+                {
+                    double[] moved = [.. points[k]];
+                    moved[i] = place;
+                    double time = problem.Time * (k + 0.382) / points.Length;
+                    sum += diffusion[i].Evaluate((x, moved), (Variables.Time, [time]))[0];
+                }
+
+                return sum;
+            }
 
             double scale = ScaleOf(range, points.Select(point => point[i]));
             bool Vanishes(double wall, double inwards)
             {
                 double near = DiffusionAt(wall + 1e-6 * scale * inwards);
                 double twiceAsFar = DiffusionAt(wall + 2e-6 * scale * inwards);
-                return near > 0 && DiffusionAt(wall) <= 1e-3 * near && Math.Log2(twiceAsFar / near) < LargestExponent;
+                bool isZeroAtWall = near > 0 && DiffusionAt(wall) <= 1e-3 * near;
+
+                // If D grows as a power of the distance, this is the exponent.
+                double exponent = Math.Log2(twiceAsFar / near);
+                return isZeroAtWall && exponent < LargestExponent;
             }
 
             bool atMin = double.IsFinite(range.Min) && Vanishes(range.Min, 1);
@@ -62,8 +70,15 @@ internal sealed record SquareRootWall(int Variable, Boundary Range, bool AtMin, 
     public Expr Inside(Expr value) => Expr.Clamp(value, Range.Min + Margin, Range.Max - Margin);
 
     /// <summary>1 where the nearest wall without noise is the lower one, and −1 where it is the upper one.</summary>
-    public Expr Inwards(Expr value) =>
-        AtMin && AtMax ? Expr.IfPositive(value - (Range.Min + Range.Max) / 2, -1, 1) : Expr.Constant(AtMin ? 1 : -1);
+    public Expr Inwards(Expr value)
+    {
+        if (AtMin && AtMax)
+        {
+            return Expr.IfPositive(value - (Range.Min + Range.Max) / 2, -1, 1);
+        }
+
+        return Expr.Constant(AtMin ? 1 : -1);
+    }
 
     /// <summary>The position of the nearest wall without noise.</summary>
     public Expr Nearest(Expr value) =>
@@ -91,6 +106,9 @@ internal sealed record SquareRootWall(int Variable, Boundary Range, bool AtMin, 
     public Expr Replaced(Expr vector, Expr value) =>
         Expr.Stack([.. Enumerable.Range(0, vector.Size).Select(i => i == Variable ? value : vector[i])]);
 
+    /// <summary>
+    /// A length that is typical of the variable: its range, or else how far the start is from its wall.
+    /// </summary>
     private static double ScaleOf(Boundary range, IEnumerable<double> values)
     {
         if (double.IsFinite(range.Length))

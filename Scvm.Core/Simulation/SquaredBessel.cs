@@ -15,6 +15,7 @@ internal static class SquaredBessel
     // Beyond this mean, in units of c h/2, the square of a shifted normal number has the same law to about 1e-4.
     private const double FarFromWall = 25;
 
+    // The step is a random draw, so it has neither SIMD code nor a derivative.
     private static readonly Elementwise Transition = new(
         "squared bessel",
         x => Draw(x[0], x[1], x[2], x[3], x[4]),
@@ -42,7 +43,8 @@ internal static class SquaredBessel
         double rate = distance / unit;
         if (mean > FarFromWall)
         {
-            // Andersen's quadratic step has the exact mean and variance.
+            // Andersen's quadratic step, mean · (shift + z)²/(1 + shift²), has the exact mean and the exact variance,
+            // which is mean + rate in these units.
             double ratio = 2 * mean * mean / (mean + rate);
             double shift = Math.Sqrt(ratio - 1 + Math.Sqrt(ratio * (ratio - 1)));
             return unit * mean * (shift + normal) * (shift + normal) / (1 + shift * shift);
@@ -54,6 +56,7 @@ internal static class SquaredBessel
         return unit * Gamma(inflow / unit + jumps, ref stream);
     }
 
+    /// <summary>The Poisson number at the same quantile as a standard normal number.</summary>
     private static int PoissonQuantile(double rate, double normal)
     {
         int count = 0;
@@ -73,6 +76,7 @@ internal static class SquaredBessel
     {
         if (shape < 1)
         {
+            // Gamma(a) has the law of Gamma(a + 1) · U^(1/a).
             return shape > 0 ? Gamma(shape + 1, ref stream) * Math.Exp(Math.Log(stream.NextUniform()) / shape) : 0;
         }
 
@@ -82,17 +86,17 @@ internal static class SquaredBessel
             double normal = NormalTable.Next(ref stream);
             double uniform = stream.NextUniform();
             double root = 1 + normal / Math.Sqrt(9 * centre);
+            if (!(root > 0))
+            {
+                continue;
+            }
+
             double cube = root * root * root;
             double square = normal * normal;
 
-            // The first test is a cheap squeeze that settles most draws.
-            if (
-                root > 0
-                && (
-                    uniform < 1 - 0.0331 * square * square
-                    || Math.Log(uniform) < square / 2 + centre * (1 - cube + Math.Log(cube))
-                )
-            )
+            // The cheap squeeze settles most draws without a logarithm.
+            bool passesSqueeze = uniform < 1 - 0.0331 * square * square;
+            if (passesSqueeze || Math.Log(uniform) < square / 2 + centre * (1 - cube + Math.Log(cube)))
             {
                 return centre * cube;
             }

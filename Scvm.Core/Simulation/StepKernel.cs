@@ -3,28 +3,10 @@ namespace Scvm;
 /// <summary>From a time on: the drift for a span, the noise for a span, and the drift again.</summary>
 internal readonly record struct SplitStage(double Time, double DriftBefore, double Noise, double DriftAfter = 0);
 
-/// <summary>The parts of the velocity that depend on the whole cloud, held fixed for one step.</summary>
-/// <param name="Means">The values of the equation's expectations.</param>
-/// <param name="Extra">Each point's velocity from interactions and delegates, if there are any.</param>
-internal sealed record MeanField(double[] Means, double[]? Extra)
-{
-    public static MeanField None { get; } = new([], null);
-
-    public static MeanField Halfway(MeanField a, MeanField b) =>
-        new(Halfway(a.Means, b.Means), a.Extra is null ? null : Halfway(a.Extra, b.Extra!));
-
-    private static double[] Halfway(double[] a, double[] b)
-    {
-        double[] middle = [.. a];
-        Spans.AddScaled<double>(middle, 1, b);
-        Spans.Scale(middle, 0.5);
-        return middle;
-    }
-}
-
 /// <summary>A <see cref="Splitting"/> compiled for many paths. A path whose step is unstable becomes NaN.</summary>
 internal sealed class StepKernel
 {
+    // Each path interacts with this many others in a step.
     private const int Partners = 256;
 
     private readonly NonlocalTerms nonlocal;
@@ -43,6 +25,8 @@ internal sealed class StepKernel
 
         var x = Variables.Position(Dimension);
         var time = Variables.Time;
+
+        // The three spans are those of a SplitStage.
         var spans = Expr.Fresh(3);
         var scales = Expr.Fresh(Dimension);
         var (end, roughness) = splitting.Drift(x, time, spans[0]);
@@ -54,6 +38,8 @@ internal sealed class StepKernel
         }
 
         end = splitting.Reflected(end, time + spans[0]);
+
+        // A step is unstable if its roughness is above the variable's spread plus its size.
         end = Expr.IfPositive(Expr.Abs(roughness) - scales - Expr.Abs(x), double.NaN, end);
         var signature = new Signature
         {
@@ -63,12 +49,16 @@ internal sealed class StepKernel
             Outputs = [end],
         };
         kernel = new(signature, precision);
+        Absorption = problem.Absorbs ? new(problem, dynamics) : null;
+
+        // The constants are the work of a normal number, of an entry of a partner, and of a call of a delegate.
         Cost = Work.Of(end, precision) + 20 * NormalCount;
         Cost += hasPartners ? Partners * (Work.Of(dynamics.Interaction!, Precision.Bits64) + 16 * Dimension) : 0;
         Cost += HasSquareRootWall ? SquaredBessel.Cost : 0;
         Cost += 2000 * dynamics.Callbacks.Count;
-        Absorption = problem.Absorbs ? new(problem, dynamics) : null;
         Cost += Absorption?.Cost ?? 0;
+
+        // Heun's method takes each step of a mean field twice.
         Cost *= IsMeanField ? 2 : 1;
     }
 
@@ -98,15 +88,22 @@ internal sealed class StepKernel
     public SplitStage[] Stages(ReadOnlySpan<double> times)
     {
         List<SplitStage> stages = [];
-        double owed = 0;
+
+        // This is the half step of the drift that the previous stage has left undone.
+        double pending = 0;
         for (int k = 0; k + 1 < times.Length; k++)
         {
             double span = times[k + 1] - times[k];
-            stages.Add(new(times[k] - owed, owed + span / 2, span, JoinsHalves ? 0 : span / 2));
-            owed = JoinsHalves ? span / 2 : 0;
+            stages.Add(new(times[k] - pending, pending + span / 2, span, JoinsHalves ? 0 : span / 2));
+            pending = JoinsHalves ? span / 2 : 0;
         }
 
-        return JoinsHalves ? [.. stages, new(times[^1] - owed, owed, 0)] : [.. stages];
+        if (JoinsHalves)
+        {
+            stages.Add(new(times[^1] - pending, DriftBefore: pending, Noise: 0));
+        }
+
+        return [.. stages];
     }
 
     /// <summary>
@@ -119,11 +116,20 @@ internal sealed class StepKernel
             return MeanField.None;
         }
 
+        // The partners are the cloud's first points, so the cloud is rotated, and the velocities are rotated back.
         int count = cloud.Length / Dimension;
         int shift = hasPartners ? (int)((long)turn * Partners % count) * Dimension : 0;
-        double[] turned = [.. cloud.AsSpan(shift), .. cloud.AsSpan(0, shift)];
-        var (groups, inputs) = nonlocal.Estimate(Groups.One(count, time), turned, new RandomKey(turn));
-        return new(groups.Rows[1..], inputs is [_, var extra] ? [.. extra[^shift..], .. extra[..^shift]] : null);
+        double[] rotated = [.. cloud.AsSpan(shift), .. cloud.AsSpan(0, shift)];
+        var (groups, inputs) = nonlocal.Estimate(Groups.One(count, time), rotated, new RandomKey(turn));
+
+        // The group's row holds the time and then the expectations.
+        double[] means = groups.Rows[1..];
+        if (inputs is not [_, var extra])
+        {
+            return new(means, null);
+        }
+
+        return new(means, [.. extra[^shift..], .. extra[..^shift]]);
     }
 
     /// <summary>A cloud after some stages that all use the same normal numbers.</summary>

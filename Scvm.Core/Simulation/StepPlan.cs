@@ -19,14 +19,13 @@ internal sealed record StepPlan(double[] Times, double[] Scales, Precision Preci
         double[] times = archive.Numbers("step times");
         double[] facts = archive.Numbers("step facts", 2);
         bool ascend = times.Length > 1 && times.Zip(times.Skip(1)).All(pair => pair.First < pair.Second);
-        return ascend
-            ? new(
-                times,
-                archive.Numbers("step scales", dimension),
-                facts[0] == 32 ? Precision.Bits32 : Precision.Bits64,
-                facts[1]
-            )
-            : throw new InputException("The stored run is damaged: its steps are out of order.");
+        if (!ascend)
+        {
+            throw new InputException("The stored run is damaged: its steps are out of order.");
+        }
+
+        var precision = facts[0] == 32 ? Precision.Bits32 : Precision.Bits64;
+        return new(times, archive.Numbers("step scales", dimension), precision, StepError: facts[1]);
     }
 
     public void WriteTo(Archive archive)
@@ -42,12 +41,17 @@ internal sealed record StepPlan(double[] Times, double[] Scales, Precision Preci
     /// <summary>The ends of steps from one time to another, nowhere longer than the plan's own.</summary>
     public double[] Between(double from, double to)
     {
+        if (!(to > from))
+        {
+            return [from];
+        }
+
+        // The steps are equally long when the time is counted in the plan's own steps.
         double first = PlaceOf(from);
         double length = PlaceOf(to) - first;
         int steps = Math.Max(from == 0 ? LeastFirstSteps : 1, (int)Math.Ceiling(length - 1e-9));
-        return to > from
-            ? [from, .. Enumerable.Range(1, steps - 1).Select(k => TimeAt(first + length * k / steps)), to]
-            : [from];
+        var inner = Enumerable.Range(1, steps - 1).Select(k => TimeAt(first + length * k / steps));
+        return [from, .. inner, to];
     }
 
     /// <summary>The number of steps up to a time, with the fraction of the last.</summary>
@@ -58,6 +62,7 @@ internal sealed record StepPlan(double[] Times, double[] Scales, Precision Preci
         return step + (time - Times[step]) / (Times[step + 1] - Times[step]);
     }
 
+    /// <summary>The inverse of <see cref="PlaceOf"/>.</summary>
     private double TimeAt(double place)
     {
         int step = Math.Min((int)place, Steps - 1);

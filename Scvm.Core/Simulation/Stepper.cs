@@ -16,6 +16,9 @@ internal sealed class Stepper(StepKernel kernel, double[] scales)
     private const int Subdivision = 16;
     private const int MostSubdivisions = 3;
 
+    // A mean field repeats one step of the whole cloud, which costs more, so it is cut into fewer.
+    private const int MeanFieldSubdivision = 4;
+
     private readonly int d = kernel.Dimension;
 
     private int BlockSize => kernel.NormalCount <= 8 ? 256 : 64;
@@ -48,7 +51,7 @@ internal sealed class Stepper(StepKernel kernel, double[] scales)
         {
             cancellation.ThrowIfCancellationRequested();
             var paths = cloud.AsSpan(block * BlockSize * d, Math.Min(BlockSize, count - block * BlockSize) * d);
-            AdvanceBlock(paths, times, key.Split(block), isCoarse, 0);
+            AdvanceBlock(paths, times, key.Split(block), isCoarse, depth: 0);
         });
     }
 
@@ -72,6 +75,7 @@ internal sealed class Stepper(StepKernel kernel, double[] scales)
                 + "Either the solution explodes, or the drift or the noise is not a number where the path went."
         );
 
+    /// <summary>The normal numbers of a step. A coarse step takes (z₁ + z₂)/√2 from those of its two halves.</summary>
     private static void Draw(Span<double> normals, RandomKey key, int step, bool isCoarse)
     {
         NormalTable.Fill(normals, key.Split(isCoarse ? 2 * step : step));
@@ -85,6 +89,9 @@ internal sealed class Stepper(StepKernel kernel, double[] scales)
         }
     }
 
+    /// <summary>
+    /// Moves independent paths in place. The depth counts how often their steps have been subdivided.
+    /// </summary>
     private void AdvanceBlock(Span<double> paths, double[] times, RandomKey key, bool isCoarse, int depth)
     {
         int count = paths.Length / d;
@@ -134,7 +141,7 @@ internal sealed class Stepper(StepKernel kernel, double[] scales)
         }
 
         double[] again = [.. failed.SelectMany(offset => starts[offset..(offset + d)])];
-        AdvanceBlock(again, Subdivided(stretch, Subdivision), key, false, depth + 1);
+        AdvanceBlock(again, Subdivided(stretch, Subdivision), key, isCoarse: false, depth + 1);
         foreach (var (k, offset) in failed.Index())
         {
             again.AsSpan(k * d, d).CopyTo(paths[offset..]);
@@ -175,8 +182,15 @@ internal sealed class Stepper(StepKernel kernel, double[] scales)
             }
             else if (depth < MostSubdivisions)
             {
-                double[] finer = Subdivided(times.AsSpan(step, 2), 4);
-                AdvanceTogether(cloud, finer, key.Split("repeat").Split(step), false, cancellation, depth + 1);
+                double[] finer = Subdivided(times.AsSpan(step, 2), MeanFieldSubdivision);
+                AdvanceTogether(
+                    cloud,
+                    finer,
+                    key.Split("repeat").Split(step),
+                    isCoarse: false,
+                    cancellation,
+                    depth + 1
+                );
             }
             else
             {
