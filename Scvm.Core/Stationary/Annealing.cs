@@ -4,6 +4,10 @@ namespace Scvm;
 /// One run of sequential Monte Carlo from a known law to a density that is known up to a constant. The points are
 /// reweighted as the temperature falls, so wells that can no longer exchange points still get their true weights.
 /// </summary>
+/// <remarks>
+/// The points pass through the densities start^(1−β) · target^β as β rises from 0 to 1. A rise of δ gives each point
+/// the weight (target/start)^δ, and the product of the stages' mean weights estimates the target's integral.
+/// </remarks>
 /// <param name="Points">Draws of the density, end to end.</param>
 /// <param name="LogIntegral">The estimate of the logarithm of the density's integral.</param>
 /// <param name="Step">The leapfrog step that suits the density.</param>
@@ -14,6 +18,8 @@ internal sealed record Annealing(double[] Points, double LogIntegral, double Ste
 
     // Each stage keeps this effective share of the points.
     private const double EffectiveShare = 0.8;
+
+    // The leapfrog step is adapted until this share of the moves is accepted.
     private const double WantedAcceptance = 0.75;
 
     /// <exception cref="NumericalException">The target is too far from the start.</exception>
@@ -28,14 +34,16 @@ internal sealed record Annealing(double[] Points, double LogIntegral, double Ste
         int d = start.Dimension;
         double[] points = start.SampleFlat(0, count, key.Split("start"));
         double logIntegral = 0;
+
+        // The best step of Hamiltonian Monte Carlo falls as the fourth root of the dimension.
         double step = Math.Pow(d, -0.25);
         double beta = 0;
         for (int stage = 0; beta < 1; stage++)
         {
             cancellation.ThrowIfCancellationRequested();
-            double[] gains = moves.Target(points);
-            Spans.AddScaled<double>(gains, -1, start.LogDensityFlat(points));
-            double top = gains.Max();
+            double[] logRatios = moves.Target(points);
+            Spans.AddScaled<double>(logRatios, -1, start.LogDensityFlat(points));
+            double top = logRatios.Max();
             if (stage == MostStages || !double.IsFinite(top))
             {
                 throw new NumericalException(
@@ -43,9 +51,11 @@ internal sealed record Annealing(double[] Points, double LogIntegral, double Ste
                 );
             }
 
-            double rise = Rise(gains, 1 - beta);
-            double[] weights = Array.ConvertAll(gains, gain => Math.Exp(rise * (gain - top)));
+            double rise = Rise(logRatios, 1 - beta);
+            double[] weights = Weights(logRatios, top, rise);
             logIntegral += rise * top + Math.Log(weights.Average());
+
+            // The last stage ends at 1 exactly, whatever the rounding of the sum.
             beta = rise == 1 - beta ? 1 : beta + rise;
             points = Resampled(new(points, d, weights), count, key.Split(stage));
             double[] metric = moves.Metric(points, beta);
@@ -73,13 +83,20 @@ internal sealed record Annealing(double[] Points, double LogIntegral, double Ste
         return copies;
     }
 
-    private static double Rise(double[] gains, double largest)
+    /// <summary>The weights (target/start)^rise, divided by the largest so that none overflows.</summary>
+    private static double[] Weights(double[] logRatios, double top, double rise) =>
+        Array.ConvertAll(logRatios, logRatio => Math.Exp(rise * (logRatio - top)));
+
+    /// <summary>
+    /// A rise of β that keeps the effective sample size (Σw)²/Σw² high enough, from the largest down.
+    /// </summary>
+    private static double Rise(double[] logRatios, double largest)
     {
-        double top = gains.Max();
-        int alive = gains.Count(double.IsFinite);
+        double top = logRatios.Max();
+        int alive = logRatios.Count(double.IsFinite);
         for (double rise = largest; ; rise *= 0.8)
         {
-            double[] weights = Array.ConvertAll(gains, gain => Math.Exp(rise * (gain - top)));
+            double[] weights = Weights(logRatios, top, rise);
             if (Math.Pow(weights.Sum(), 2) >= EffectiveShare * alive * Spans.Dot(weights, weights))
             {
                 return rise;

@@ -23,31 +23,40 @@ internal static class Basins
         var score = Distribution.Compile(form.Score, d);
         var maxima = LocalMaximum.FindAll(landscape);
         var listed = maxima.Take(Math.Max(2, MostEntries / (d * d))).ToArray();
-        var covariances = Array.ConvertAll(listed, maximum =>
-            Covariance(maximum, landscape, Boundary.AreFree(domain) ? score : null)
-        );
-
-        // Laplace's estimate of each well's mass is rough, so a share of the points is spread evenly.
-        double[] logMasses =
-        [
-            .. listed.Zip(covariances, (maximum, shape) => maximum.Height + shape.Cholesky().DeterminantLn / 2),
-        ];
-        double[] weights = Array.ConvertAll(logMasses, mass => Math.Exp(mass - logMasses.Max()) + 0.2 / listed.Length);
-        var peaks = Distribution.Mixture(
-            [.. listed.Select(maximum => maximum.At)],
-            covariances.Select(shape => shape.ToRowArrays()).ToArray(),
-            weights
-        );
+        var scoreForAxes = Boundary.AreFree(domain) ? score : null;
+        var covariances = Array.ConvertAll(listed, maximum => Covariance(maximum, landscape, scoreForAxes));
+        var peaks = MixtureOnPeaks(listed, covariances).Restrict(domain);
         if (maxima.Count == 1)
         {
-            return [peaks.Restrict(domain)];
+            return [peaks];
         }
 
-        var (centre, between) = new WeightedPoints([.. maxima.SelectMany(maximum => maximum.At)], d).Moments();
-        var spread = Matrix<double>.Build.DenseOfRowArrays(between);
-        var wide = covariances.Aggregate((a, b) => a + b) / listed.Length + spread + Diagonal(spread.Diagonal()) / 2;
-        wide = Boundary.AreFree(domain) ? wide : Diagonal(wide.Diagonal());
-        return [peaks.Restrict(domain), Distribution.Gaussian(centre, wide.ToRowArrays()).Restrict(domain)];
+        // The wide Gaussian has the mean covariance within the wells, plus that between them, plus a margin.
+        var (centre, covariance) = new WeightedPoints([.. maxima.SelectMany(maximum => maximum.At)], d).Moments();
+        var between = Matrix<double>.Build.DenseOfRowArrays(covariance);
+        var within = covariances.Aggregate((a, b) => a + b) / listed.Length;
+        var wide = within + between + Diagonal(between.Diagonal()) / 2;
+        if (!Boundary.AreFree(domain))
+        {
+            wide = Diagonal(wide.Diagonal());
+        }
+
+        return [peaks, Distribution.Gaussian(centre, wide.ToRowArrays()).Restrict(domain)];
+    }
+
+    /// <summary>
+    /// Laplace's estimate of a well's mass is in proportion to its peak density times √det Σ. That is rough, so a share
+    /// of the points is spread evenly.
+    /// </summary>
+    private static Distribution MixtureOnPeaks(LocalMaximum[] maxima, Matrix<double>[] covariances)
+    {
+        static double LogMass(LocalMaximum maximum, Matrix<double> covariance) =>
+            maximum.Height + covariance.Cholesky().DeterminantLn / 2;
+
+        double[] logMasses = [.. maxima.Zip(covariances, LogMass)];
+        double[] weights = Array.ConvertAll(logMasses, mass => Math.Exp(mass - logMasses.Max()) + 0.2 / maxima.Length);
+        double[][] means = Array.ConvertAll(maxima, maximum => maximum.At);
+        return Distribution.Mixture(means, Array.ConvertAll(covariances, shape => shape.ToRowArrays()), weights);
     }
 
     private static Matrix<double> Diagonal(Vector<double> entries) =>
@@ -63,40 +72,37 @@ internal static class Basins
         var axes = Diagonal(Vector<double>.Build.DenseOfArray(maximum.Widths));
         if (score is not null)
         {
-            Matrix<double> Slopes(double step) =>
-                Matrix<double>.Build.Dense(
-                    peak.Count,
-                    peak.Count,
-                    score([.. axes.EnumerateColumns().SelectMany(axis => peak + step * axis)])
-                );
-            var hessian = axes * (Slopes(0.1) - Slopes(-0.1));
+            Matrix<double> ScoresAlongAxes(double step)
+            {
+                double[] points = [.. axes.EnumerateColumns().SelectMany(axis => peak + step * axis)];
+                return Matrix<double>.Build.Dense(peak.Count, peak.Count, score(points));
+            }
+
+            // Central differences of the score give the Hessian in units of the widths, up to a factor.
+            var hessian = axes * (ScoresAlongAxes(0.1) - ScoresAlongAxes(-0.1));
             axes *= hessian.ForAll(double.IsFinite)
                 ? (hessian + hessian.Transpose()).Evd(Symmetricity.Symmetric).EigenVectors
                 : axes.PointwiseSign();
         }
 
-        var scaled = Matrix<double>.Build.DenseOfColumnVectors(
-            axes.EnumerateColumns().Select(axis => axis * Width(maximum, axis, landscape))
-        );
+        var measuredAxes = axes.EnumerateColumns().Select(axis => axis * Width(maximum, axis, landscape));
+        var scaled = Matrix<double>.Build.DenseOfColumnVectors(measuredAxes);
         return scaled.TransposeAndMultiply(scaled);
     }
 
     /// <summary>The multiple of a direction at which the log density has fallen by a half, on its wider side.</summary>
     private static double Width(LocalMaximum maximum, Vector<double> direction, Landscape landscape)
     {
-        const int RungsPerOctave = 6;
+        // The multiples that are tried run from 2⁻⁸ to 2²².
+        const int StepsPerOctave = 6;
+        var exponents = Enumerable.Range(-8 * StepsPerOctave, 30 * StepsPerOctave);
+        double[] multiples = [.. exponents.Select(k => Math.Pow(2, (double)k / StepsPerOctave))];
         var peak = Vector<double>.Build.DenseOfArray(maximum.At);
-        double[] rungs =
-        [
-            .. Enumerable
-                .Range(-8 * RungsPerOctave, 30 * RungsPerOctave)
-                .Select(k => Math.Pow(2, (double)k / RungsPerOctave)),
-        ];
         double Side(int sign)
         {
-            double[] heights = landscape.Heights([.. rungs.SelectMany(rung => peak + sign * rung * direction)]);
-            int fallen = Array.FindIndex(heights, height => maximum.Height - height > 0.5);
-            return fallen < 0 ? double.PositiveInfinity : rungs[fallen];
+            double[] points = [.. multiples.SelectMany(multiple => peak + sign * multiple * direction)];
+            int fallen = Array.FindIndex(landscape.Heights(points), height => maximum.Height - height > 0.5);
+            return fallen < 0 ? double.PositiveInfinity : multiples[fallen];
         }
 
         double width = Math.Max(Side(1), Side(-1));

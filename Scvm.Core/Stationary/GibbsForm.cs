@@ -37,16 +37,16 @@ internal sealed record GibbsForm(Expr LogDensity, Expr Score, bool HasDetailedBa
             return null;
         }
 
-        int d = problem.Dimension;
         var trial = problem.Initial.HasDensity ? problem.Initial : SteadyStart.On(problem.Domain);
         double[] points = trial.Restrict(problem.Domain).SampleFlat(0, TrialPoints, new RandomKey(0));
-        bool Holds(GibbsForm? form) => form is not null && form.HoldsAt(points) && form.IsPeriodic(problem, points);
+        bool Holds(GibbsForm form) => form.HoldsAt(points) && form.IsPeriodic(problem, points);
 
+        // Under detailed balance the score is D⁻¹b.
         var balanced = CompactMatrix.IsDiagonal(diffusion)
             ? dynamics.Drift / diffusion
             : Expr.MatMul(Expr.Inverse(diffusion), dynamics.Drift);
-        var form = FromEnergies(problem, diffusion, balanced)
-            ?? FromScore(balanced, Origin(balanced, problem, points), true);
+        var form = FromEnergies(problem, diffusion, balanced);
+        form ??= FromScore(balanced, Origin(balanced, problem, points), hasDetailedBalance: true);
         if (Holds(form))
         {
             return form;
@@ -59,7 +59,7 @@ internal sealed record GibbsForm(Expr LogDensity, Expr Score, bool HasDetailedBa
         }
 
         var score = Expr.MatMul(Expr.Matrix(mobility.Inverse().ToRowArrays()), dynamics.Drift);
-        form = FromScore(score, Origin(score, problem, points), false);
+        form = FromScore(score, Origin(score, problem, points), hasDetailedBalance: false);
         return Holds(form) ? form : null;
     }
 
@@ -81,27 +81,29 @@ internal sealed record GibbsForm(Expr LogDensity, Expr Score, bool HasDetailedBa
     }
 
     /// <summary>
-    /// The form of an equation that has only potentials and targets, and a constant scalar diffusion.
+    /// The form p = exp(−V/D) of an equation that has only potentials and targets, and a constant scalar diffusion.
     /// </summary>
     private static GibbsForm? FromEnergies(Problem problem, Expr diffusion, Expr score)
     {
         var x = Variables.Position(problem.Dimension);
-        Expr?[] parts =
-        [
-            .. problem.Equation.Terms.Select(term =>
-                term switch
-                {
-                    PotentialTerm potential => -potential.Value,
-                    TargetTerm { Law: FormulaDensity formula } => formula.LogFormula,
-                    TargetTerm target => target.Law.Restrict(problem.Domain).LogDensityAt(x),
-                    DiffusionTerm or NoiseTerm => Expr.Constant(0),
-                    _ => null,
-                }
-            ),
-        ];
-        return diffusion.Values is [> 0] && parts.All(part => part is not null)
-            ? new(parts.Aggregate((sum, part) => sum! + part!)! / diffusion, score, true, true)
-            : null;
+        Expr? MinusEnergy(Term term) =>
+            term switch
+            {
+                PotentialTerm potential => -potential.Value,
+                TargetTerm { Law: FormulaDensity formula } => formula.LogFormula,
+                TargetTerm target => target.Law.Restrict(problem.Domain).LogDensityAt(x),
+                DiffusionTerm or NoiseTerm => Expr.Constant(0),
+                _ => null,
+            };
+
+        Expr?[] parts = [.. problem.Equation.Terms.Select(MinusEnergy)];
+        if (diffusion.Values is not [> 0] || parts.Any(part => part is null))
+        {
+            return null;
+        }
+
+        var total = parts.OfType<Expr>().Aggregate((sum, part) => sum + part);
+        return new(total / diffusion, score, HasDetailedBalance: true, IsExact: true);
     }
 
     /// <summary>
@@ -117,17 +119,20 @@ internal sealed record GibbsForm(Expr LogDensity, Expr Score, bool HasDetailedBa
             : points[..zero.Length];
     }
 
-    /// <summary>Integrates the score along straight lines from one point, exactly if it is a polynomial.</summary>
+    /// <summary>
+    /// Integrates the score s along straight lines from one point o: log p(x) = (x − o) · ∫₀¹ s(o + u (x − o)) du.
+    /// Gauss's rule with n nodes is exact if s is a polynomial of a degree below 2n.
+    /// </summary>
     private static GibbsForm FromScore(Expr score, double[] origin, bool hasDetailedBalance)
     {
         var x = Variables.Position(score.Size);
         double degree = Polynomial.Degree(score, x);
         bool isExact = degree < 2 * QuadratureNodes;
-        var rule = new GaussLegendreRule(0, 1, isExact ? Math.Max(2, (int)degree / 2 + 1) : QuadratureNodes);
+        int nodes = isExact ? Math.Max(2, (int)degree / 2 + 1) : QuadratureNodes;
+        var rule = new GaussLegendreRule(0, 1, nodes);
         var offset = x - Expr.Vector(origin);
-        var meanScore = rule
-            .Abscissas.Zip(rule.Weights, (share, weight) => weight * score.Substitute(x, x - (1 - share) * offset))
-            .Aggregate((sum, term) => sum + term);
+        Expr WeightedScore(double share, double weight) => weight * score.Substitute(x, x - (1 - share) * offset);
+        var meanScore = rule.Abscissas.Zip(rule.Weights, WeightedScore).Aggregate((sum, term) => sum + term);
         return new(Expr.Dot(meanScore, offset), score, hasDetailedBalance, isExact);
     }
 
@@ -144,10 +149,18 @@ internal sealed record GibbsForm(Expr LogDensity, Expr Score, bool HasDetailedBa
         }
 
         var jacobiansAt = Jacobians.Of(dynamics);
-        var candidates = Scales
-            .Select(scale => jacobiansAt(0, Array.ConvertAll(points[..(4 * d)], x => scale * x)))
-            .Where(all => all.Length > 0)
-            .SelectMany(all => all.Prepend(all.Aggregate((a, b) => a + b) / all.Length));
+        List<Matrix<double>> candidates = [];
+        foreach (double scale in Scales)
+        {
+            var jacobians = jacobiansAt(0, Array.ConvertAll(points[..(4 * d)], x => scale * x));
+            if (jacobians.Length > 0)
+            {
+                candidates.Add(jacobians.Aggregate((a, b) => a + b) / jacobians.Length);
+                candidates.AddRange(jacobians);
+            }
+        }
+
+        // The Lyapunov equation needs a stable J, and the most strongly damped one determines Q best.
         if (candidates.MaxBy(Damping) is not { } jacobian || !(Damping(jacobian) > 1e-9))
         {
             return null;
@@ -165,7 +178,10 @@ internal sealed record GibbsForm(Expr LogDensity, Expr Score, bool HasDetailedBa
         return values.Min(value => -value.Real) / (values.Max(value => value.Magnitude) + double.Epsilon);
     }
 
-    /// <summary>The X with AX + XAᵀ + C = 0 for a stable A, by Newton's iteration for the sign of a matrix.</summary>
+    /// <summary>
+    /// The X with AX + XAᵀ + C = 0 for a stable A, by Newton's iteration for the sign of a matrix. Under
+    /// A ← (A + A⁻¹)/2 and C ← (C + A⁻¹CA⁻ᵀ)/2, A tends to −I and C to 2X.
+    /// </summary>
     private static Matrix<double> Lyapunov(Matrix<double> a, Matrix<double> c)
     {
         var identity = Matrix<double>.Build.DenseIdentity(a.RowCount);
@@ -179,20 +195,23 @@ internal sealed record GibbsForm(Expr LogDensity, Expr Score, bool HasDetailedBa
         return c / 2;
     }
 
-    // A tilted potential on a circle has a gradient, but it drives a current round the circle.
+    /// <summary>
+    /// Whether the log density is the same at the two ends of each circle. A tilted potential on a circle has a
+    /// gradient, but it drives a current round the circle.
+    /// </summary>
     private bool IsPeriodic(Problem problem, double[] points)
     {
         int d = problem.Dimension;
         var logDensity = Distribution.Compile(LogDensity, d);
         double[] At(int variable, double value) =>
             logDensity([.. points.Select((x, k) => k % d == variable ? value : x)]);
-        return problem
-            .Domain.Index()
-            .Where(range => range.Item.IsPeriodic)
-            .All(range =>
-                At(range.Index, range.Item.Min)
-                    .Zip(At(range.Index, range.Item.Max))
-                    .All(ends => Math.Abs(ends.First - ends.Second) < 1e-3)
-            );
+        bool EndsMeet(int variable)
+        {
+            double[] atMin = At(variable, problem.Domain[variable].Min);
+            double[] atMax = At(variable, problem.Domain[variable].Max);
+            return atMin.Zip(atMax).All(ends => Math.Abs(ends.First - ends.Second) < 1e-3);
+        }
+
+        return Enumerable.Range(0, d).Where(variable => problem.Domain[variable].IsPeriodic).All(EndsMeet);
     }
 }

@@ -19,12 +19,16 @@ internal sealed class GibbsLaw(Expr logDensity, Expr score, DensityForm form) : 
 
     public HamiltonianMoves Moves { get; } = new(logDensity, score, [.. form.Domain]);
 
+    /// <summary>The earlier draws, end to end.</summary>
     public required double[] Pool { get; init; }
 
+    /// <summary>The <see cref="HamiltonianMoves.Metric"/> of the pool.</summary>
     public required double[] Metric { get; init; }
 
+    /// <summary>The leapfrog step.</summary>
     public required double Step { get; init; }
 
+    /// <summary>The fitted density that jumps are drawn from.</summary>
     public required FittedDensity Proposal { get; init; }
 
     /// <summary>The logarithm of the integral of the density's formula.</summary>
@@ -82,12 +86,12 @@ internal sealed class GibbsLaw(Expr logDensity, Expr score, DensityForm form) : 
     {
         double[] flat = Points.Flatten(points, Dimension);
         double[] values = Moves.Target([.. flat.Select((x, k) => domain[k % Dimension].Fold(x))]);
-        return
-        [
-            .. values.Zip(points, (value, point) =>
-                Confinement.Admits(domain, point) ? value - LogIntegral : double.NegativeInfinity
-            ),
-        ];
+        for (int k = 0; k < values.Length; k++)
+        {
+            values[k] = Confinement.Admits(domain, points[k]) ? values[k] - LogIntegral : double.NegativeInfinity;
+        }
+
+        return values;
     }
 
     /// <summary>The logarithm of the formula over the fitted density, at points that lie end to end.</summary>
@@ -98,7 +102,10 @@ internal sealed class GibbsLaw(Expr logDensity, Expr score, DensityForm form) : 
         return ratios;
     }
 
-    /// <summary>One jump and one Hamiltonian move for each point, in place.</summary>
+    /// <summary>
+    /// One jump and one Hamiltonian move for each point, in place. A jump from x to a draw y of the proposal q is
+    /// accepted with the chance p(y) q(x) / (p(x) q(y)).
+    /// </summary>
     public void Mix(double[] points, RandomKey key)
     {
         int d = Dimension;
@@ -114,6 +121,6 @@ internal sealed class GibbsLaw(Expr logDensity, Expr score, DensityForm form) : 
             }
         }
 
-        Moves.Move(points, 1, Metric, Step, key);
+        Moves.Move(points, beta: 1, Metric, Step, key);
     }
 }

@@ -20,11 +20,7 @@ internal sealed class GibbsSolver(SteadyTask task, GibbsForm form)
     {
         try
         {
-            bool isGaussian = Boundary.AreFree(domain) && Polynomial.Degree(form.Score, Variables.Position(d)) <= 1;
-            var result =
-                isGaussian ? Gaussian()
-                : d <= 2 ? Tabulated()
-                : Annealed();
+            var result = Normalised();
             var law = SteadyField.Read(task.Problem, task.Dynamics, result.Archive).Law;
             return form.HoldsAt(Points.Flatten(law.Sample(CheckPoints, task.Key), d)) ? result : null;
         }
@@ -48,12 +44,28 @@ internal sealed class GibbsSolver(SteadyTask task, GibbsForm form)
             : "The drift is a gradient plus a rotation along its level sets, "
                 + "so the steady density is known up to a constant.";
 
+    private SteadyResult Normalised()
+    {
+        bool isGaussian = Boundary.AreFree(domain) && Polynomial.Degree(form.Score, Variables.Position(d)) <= 1;
+        if (isGaussian)
+        {
+            return Gaussian();
+        }
+
+        return d <= 2 ? Tabulated() : Annealed();
+    }
+
+    /// <summary>
+    /// A linear score is s(x) = s(0) − P x, so the density is the Gaussian with mean P⁻¹s(0) and covariance P⁻¹.
+    /// </summary>
     private SteadyResult Gaussian()
     {
         var x = Variables.Position(d);
         var origin = (x, new double[d]);
         var slope = Matrix<double>.Build.Dense(d, d, Derivative.Jacobian(form.Score, x).Evaluate(origin));
         var precision = -(slope + slope.Transpose()) / 2;
+
+        // P must be positive definite. It is scaled to a diagonal of ones, so that the test is free of units.
         var units = Matrix<double>.Build.DenseOfDiagonalVector(precision.Diagonal().Map(entry => 1 / Math.Sqrt(entry)));
         var correlations = units * precision * units;
         if (!correlations.ForAll(double.IsFinite) || correlations.Evd(Symmetricity.Symmetric).D[0, 0] < 1e-12)
@@ -64,45 +76,46 @@ internal sealed class GibbsSolver(SteadyTask task, GibbsForm form)
         var covariance = precision.Inverse();
         var mean = covariance * Vector<double>.Build.DenseOfArray(form.Score.Evaluate(origin));
         var archive = new Archive();
-        archive.Distributions[SteadyField.FormulaName] = Distribution.Gaussian(
-            mean.ToArray(),
-            covariance.ToRowArrays()
-        );
-        return new(
-            archive,
-            new(0, 0),
-            Instrument.Residual,
-            ["The equation is linear, so its steady state is a Gaussian."]
-        );
+        var law = Distribution.Gaussian(mean.ToArray(), covariance.ToRowArrays());
+        archive.Distributions[SteadyField.FormulaName] = law;
+        string note = "The equation is linear, so its steady state is a Gaussian.";
+        return new(archive, new Measurement(0, 0), Instrument.Residual, [note]);
     }
 
+    /// <summary>In one or two dimensions, quadrature finds the constant.</summary>
     private SteadyResult Tabulated()
     {
         var law = new FormulaDensity(form.LogDensity, isLogarithm: true, domain);
         var archive = new Archive();
         archive.Distributions[SteadyField.FormulaName] = law;
+
+        // A relative error ε of the constant is a total variation of ε/2.
         double error = law.RelativeError;
-        return new(
-            archive,
-            new(error / 2, error / 4),
-            Instrument.Quadrature,
-            [Kind, .. Constant(new(law.LogMass, error))]
-        );
+        string[] notes = [Kind, .. ConstantNote(new(law.LogMass, error))];
+        return new(archive, new Measurement(error / 2, error / 4), Instrument.Quadrature, notes);
     }
 
-    /// <summary>The integral means something to the user only if the formula is theirs.</summary>
-    private string[] Constant(Measurement logIntegral) =>
-        task.Problem.Equation.Terms.Any(term => term is not (PotentialTerm or DiffusionTerm or NoiseTerm))
-        || task.Dynamics.Diffusion!.Values is not [_]
-            ? []
-            :
-            [
-                Invariant($"The density is exp(−V/D)/Z, with log Z = {logIntegral.Value:G7} ")
-                    + Invariant($"± {logIntegral.StandardError:0e0}."),
-            ];
+    /// <summary>
+    /// The note that gives log Z, if any. The integral means something only if the formula is the user's.
+    /// </summary>
+    private string[] ConstantNote(Measurement logIntegral)
+    {
+        var terms = task.Problem.Equation.Terms;
+        bool hasOtherTerms = terms.Any(term => term is not (PotentialTerm or DiffusionTerm or NoiseTerm));
+        if (hasOtherTerms || task.Dynamics.Diffusion!.Values is not [_])
+        {
+            return [];
+        }
 
+        double value = logIntegral.Value;
+        double error = logIntegral.StandardError;
+        return [Invariant($"The density is exp(−V/D)/Z, with log Z = {value:G7} ± {error:0e0}.")];
+    }
+
+    /// <summary>In more dimensions, independent runs of annealing find the constant and a pool of draws.</summary>
     private SteadyResult Annealed()
     {
+        // A run has about 40,000 coordinates, but at least four points for each variable, which its metric needs.
         int count = (int)(task.Effort * Math.Clamp(40_000 / d, Math.Max(1024, 4 * d), Math.Max(4096, 4 * d)));
         var (start, moves) = BestStart(count / 2);
         var runs = new Annealing[Runs];
@@ -123,18 +136,14 @@ internal sealed class GibbsSolver(SteadyTask task, GibbsForm form)
         RefuseSpreading(early, pool);
         double[][] parts = [.. pool.Chunk(count * d)];
         var annealed = Measurement.Of([.. runs.Select(run => run.LogIntegral)]);
-        var bridged = Measurement.Of([
-            .. parts
-                .Index()
-                .Skip(Runs / 2)
-                .Select(part => Bridge(law, part.Item, annealed.Value, task.Key.Split("bridge").Split(part.Index))),
-        ]);
+        var bridged = Bridged(law, parts, annealed.Value);
         var logIntegral = bridged.StandardError < annealed.StandardError ? bridged : annealed;
         var archive = new Archive();
         law.WriteTo(archive, logIntegral.Value);
         double error = Math.Min(1, logIntegral.StandardError / 2 + Disagreement(parts, pool));
         string method = $"The constant and the weights of the wells come from {Runs} independent annealing runs.";
-        return new(archive, new(error, error / 3), Instrument.Repeats, [Kind, method, .. Constant(logIntegral)]);
+        string[] notes = [Kind, method, .. ConstantNote(logIntegral)];
+        return new(archive, new Measurement(error, error / 3), Instrument.Repeats, notes);
     }
 
     /// <summary>
@@ -154,21 +163,22 @@ internal sealed class GibbsSolver(SteadyTask task, GibbsForm form)
         {
             var integrals = new double[3];
             Workers.For(integrals.Length, run =>
-                integrals[run] = Annealing
-                    .Run(moves, start, count, task.Key.Split("trial").Split(run), task.Cancellation)
-                    .LogIntegral
-            );
+            {
+                var key = task.Key.Split("trial").Split(run);
+                integrals[run] = Annealing.Run(moves, start, count, key, task.Cancellation).LogIntegral;
+            });
             return Measurement.Of(integrals);
         }
 
         var first = Trial(peaks.Start, peaks.Moves);
         var second = Trial(wide.Start, wide.Moves);
-        bool differ =
-            Math.Abs(second.Value - first.Value) > 3 * double.Hypot(first.StandardError, second.StandardError);
+        double standardError = double.Hypot(first.StandardError, second.StandardError);
+        bool differ = Math.Abs(second.Value - first.Value) > 3 * standardError;
         bool isWideBetter = differ ? second.Value > first.Value : second.StandardError < first.StandardError;
         return isWideBetter ? wide : peaks;
     }
 
+    /// <summary>The law that draws from a pool, with a proposal that is fitted to the pool's first half.</summary>
     private GibbsLaw Prepared(double[] pool, double step)
     {
         double[] half = SteadyFit.Shuffled(pool[..(pool.Length / 2)], d, task.Key);
@@ -182,12 +192,20 @@ internal sealed class GibbsSolver(SteadyTask task, GibbsForm form)
         };
     }
 
-    private static double Bridge(GibbsLaw law, double[] draws, double logIntegral, RandomKey key) =>
-        BridgeSampling.LogIntegral(
-            law.LogRatios(law.Proposal.SampleFlat(draws.Length / law.Dimension, key)),
-            law.LogRatios(draws),
-            logIntegral
-        );
+    /// <summary>
+    /// The log integral by bridge sampling between the proposal and each run that the fit has not seen.
+    /// </summary>
+    private Measurement Bridged(GibbsLaw law, double[][] runs, double guess)
+    {
+        List<double> estimates = [];
+        for (int run = Runs / 2; run < runs.Length; run++)
+        {
+            double[] proposals = law.Proposal.SampleFlat(runs[run].Length / d, task.Key.Split("bridge").Split(run));
+            estimates.Add(BridgeSampling.LogIntegral(law.LogRatios(proposals), law.LogRatios(runs[run]), guess));
+        }
+
+        return Measurement.Of([.. estimates]);
+    }
 
     /// <summary>The largest standard error, from run to run, of the mass below a quartile of some variable.</summary>
     private double Disagreement(double[][] runs, double[] pool)
@@ -196,30 +214,34 @@ internal sealed class GibbsSolver(SteadyTask task, GibbsForm form)
         {
             double[] all = new WeightedPoints(pool, d).Column(variable);
             double[][] columns = [.. all.Chunk(all.Length / runs.Length)];
-            double ErrorBelow(double level) =>
-                Measurement
-                    .Of([.. columns.Select(column => (double)column.Count(x => x < level) / column.Length)])
-                    .StandardError;
-            return new[] { all.LowerQuartile(), all.Median(), all.UpperQuartile() }.Max(ErrorBelow);
+            double ErrorBelow(double level)
+            {
+                double[] shares = [.. columns.Select(column => (double)column.Count(x => x < level) / column.Length)];
+                return Measurement.Of(shares).StandardError;
+            }
+
+            double[] quartiles = [all.LowerQuartile(), all.Median(), all.UpperQuartile()];
+            return quartiles.Max(ErrorBelow);
         }
 
         return Enumerable.Range(0, d).Max(OfVariable);
     }
 
-    // Chains on a density that falls off too slowly never settle, but drift apart.
+    /// <summary>Chains on a density that falls off too slowly never settle, but drift apart.</summary>
     private void RefuseSpreading(double[] early, double[] late)
     {
         var before = new WeightedPoints(early, d);
         var after = new WeightedPoints(late, d);
-        double Reach(WeightedPoints cloud, int variable) => cloud.Column(variable).InterquartileRange();
-        if (
-            Enumerable
-                .Range(0, d)
-                .Any(i =>
-                    Reach(after, i) > 1.5 * Reach(before, i)
-                    && Reach(after, i) > Reach(before, i) + before.Column(i).StandardDeviation()
-                )
-        )
+        bool HasSpread(int variable)
+        {
+            double first = before.Column(variable).InterquartileRange();
+            double last = after.Column(variable).InterquartileRange();
+
+            // A quartile may also leap from one well to another, which the standard deviation allows for.
+            return last > 1.5 * first && last > first + before.Column(variable).StandardDeviation();
+        }
+
+        if (Enumerable.Range(0, d).Any(HasSpread))
         {
             throw Landscape.NotIntegrable("draws from it never settle");
         }

@@ -7,9 +7,16 @@ namespace Scvm;
 /// Hamiltonian Monte Carlo for many points at once, on the density start^(1−β) · target^β. Its Metropolis test leaves
 /// no error from the step, so the moves keep that density exactly. Threads may share it.
 /// </summary>
+/// <remarks>
+/// With the metric L, a point x and its standard normal momentum m follow dx/dt = L m and dm/dt = Lᵀ∇log p. That keeps
+/// H = −log p + |m|²/2, and the end of a trajectory is accepted with the chance exp(−ΔH).
+/// </remarks>
 internal sealed class HamiltonianMoves
 {
+    // The leapfrog steps in one trajectory.
     private const int Leaps = 8;
+
+    // In more dimensions than this, the metric is diagonal.
     private const int LargestFullMetric = 128;
 
     private readonly Boundary[] domain;
@@ -33,7 +40,7 @@ internal sealed class HamiltonianMoves
         targetScore = Distribution.Compile(score, d);
         startScore = start is null ? null : Distribution.Compile(start.ScoreAt(x), d);
 
-        // Half a drift, a kick and half a drift, so that each leap takes one gradient.
+        // A leap is half a drift, a kick and half a drift, so that it takes one gradient.
         var beta = Expr.Fresh(1);
         var metric = Expr.Fresh(d, isDiagonal ? 1 : d);
         var momentum = Expr.Fresh(d);
@@ -42,15 +49,13 @@ internal sealed class HamiltonianMoves
         var (middle, turned) = Bounced(x + 0.5 * step * CompactMatrix.Times(metric, momentum), momentum);
         var kicked = turned + step * CompactMatrix.TransposedTimes(metric, force.Substitute(x, middle));
         var (end, last) = Bounced(middle + 0.5 * step * CompactMatrix.Times(metric, kicked), kicked);
-        leap = new(
-            new()
-            {
-                Shared = [beta, metric],
-                PerPoint = [x, momentum, step],
-                Outputs = [end, last, step],
-            },
-            Precision.Bits64
-        );
+        var signature = new Signature
+        {
+            Shared = [beta, metric],
+            PerPoint = [x, momentum, step],
+            Outputs = [end, last, step],
+        };
+        leap = new(signature, Precision.Bits64);
     }
 
     /// <summary>The number of entries of <see cref="Metric"/>.</summary>
@@ -80,8 +85,8 @@ internal sealed class HamiltonianMoves
             return isDiagonal ? Matrix<double>.Build.DenseOfDiagonalVector(full.Diagonal()) : full;
         }
 
-        var curvature =
-            Covariance(points).Inverse() + Covariance(Array.ConvertAll(scores, s => double.IsFinite(s) ? s : 0));
+        double[] finiteScores = Array.ConvertAll(scores, score => double.IsFinite(score) ? score : 0);
+        var curvature = Covariance(points).Inverse() + Covariance(finiteScores);
         try
         {
             var factor = curvature.Cholesky().Factor.Inverse().Transpose();
@@ -111,13 +116,8 @@ internal sealed class HamiltonianMoves
 
         var trials = new double[points.Length];
         var lastMomenta = new double[points.Length];
-        leap.Scan(
-            [beta, .. metric],
-            new(Leaps, count, []),
-            [points, momenta, steps],
-            [trials, lastMomenta, null],
-            [Leaps - 1]
-        );
+        var groups = new Groups(Leaps, count, []);
+        leap.Scan([beta, .. metric], groups, [points, momenta, steps], [trials, lastMomenta, null], [Leaps - 1]);
         for (int k = 0; k < trials.Length; k++)
         {
             trials[k] = double.IsFinite(trials[k]) ? domain[k % d].Fold(trials[k]) : double.NaN;
@@ -130,8 +130,8 @@ internal sealed class HamiltonianMoves
         {
             var first = momenta.AsSpan(k * d, d);
             var last = lastMomenta.AsSpan(k * d, d);
-            double gain = after[k] - before[k] + (Spans.Dot(first, first) - Spans.Dot(last, last)) / 2;
-            if (Math.Log(stream.NextUniform()) < gain && Spans.AreFinite(trials.AsSpan(k * d, d)))
+            double logChance = after[k] - before[k] + (Spans.Dot(first, first) - Spans.Dot(last, last)) / 2;
+            if (Math.Log(stream.NextUniform()) < logChance && Spans.AreFinite(trials.AsSpan(k * d, d)))
             {
                 Array.Copy(trials, k * d, points, k * d, d);
                 accepted++;
@@ -141,10 +141,11 @@ internal sealed class HamiltonianMoves
         return (double)accepted / count;
     }
 
-    // Only a diagonal metric lets a wall turn one entry of the momentum round.
+    /// <summary>Only a diagonal metric lets a wall turn one entry of the momentum round.</summary>
     private static bool IsDiagonal(IReadOnlyList<Boundary> domain) =>
         domain.Count > LargestFullMetric || domain.Any(range => range.HasWall);
 
+    /// <summary>β log target + (1 − β) log start.</summary>
     private double[] Tempered(double[] points, double beta)
     {
         double[] values = Target(points);
@@ -169,15 +170,23 @@ internal sealed class HamiltonianMoves
         var signs = new Expr[d];
         foreach (var (i, range) in domain.Index())
         {
-            double wall = double.IsFinite(range.Min) ? range.Min : range.Max;
-            var offset = position[i] - (range.HasWall ? wall : 0);
-            if (range.HasWall && double.IsFinite(range.Length))
+            if (!range.HasWall)
             {
+                signs[i] = 1;
+                places[i] = position[i];
+                continue;
+            }
+
+            double wall = double.IsFinite(range.Min) ? range.Min : range.Max;
+            var offset = position[i] - wall;
+            if (double.IsFinite(range.Length))
+            {
+                // Between two walls the mirror images repeat with twice the range's length.
                 offset -= 2 * range.Length * Expr.Round(offset / (2 * range.Length));
             }
 
-            signs[i] = range.HasWall ? Expr.IfPositive(wall == range.Min ? offset : -offset, 1, -1) : 1;
-            places[i] = range.HasWall ? wall + signs[i] * offset : offset;
+            signs[i] = Expr.IfPositive(wall == range.Min ? offset : -offset, 1, -1);
+            places[i] = wall + signs[i] * offset;
         }
 
         return (Expr.Stack(places), Expr.Stack(signs) * momentum);

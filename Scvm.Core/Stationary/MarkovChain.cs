@@ -12,26 +12,32 @@ internal static class MarkovChain
         var forwards = Reached(fluxes.Keys.ToLookup(link => link.From, link => link.To), anchor);
         var backwards = Reached(fluxes.Keys.ToLookup(link => link.To, link => link.From), anchor);
         int[] states = [.. forwards.Intersect(backwards).Order()];
-        double[][] rates =
-        [
-            .. states.Select(from => Array.ConvertAll(states, to => fluxes.GetValueOrDefault((from, to)))),
-        ];
-        Array.ForEach(rates, row => Spans.Scale(row, 1 / row.Sum()));
+
+        // Row i holds the chances Pᵢⱼ of going from state i to each state j.
+        var chances = new double[states.Length][];
+        foreach (var (i, from) in states.Index())
+        {
+            chances[i] = Array.ConvertAll(states, to => fluxes.GetValueOrDefault((from, to)));
+            Spans.Scale(chances[i], 1 / chances[i].Sum());
+        }
+
+        // Removing the last state n adds the detours through it: Pᵢⱼ ← Pᵢⱼ + Pᵢₙ Pₙⱼ / Σₖ Pₙₖ, for i, j and k below n.
         for (int last = states.Length - 1; last > 0; last--)
         {
-            double leaving = rates[last].Take(last).Sum();
+            double leaving = chances[last].Take(last).Sum();
             for (int i = 0; i < last; i++)
             {
-                rates[i][last] /= leaving;
-                Spans.AddScaled<double>(rates[i].AsSpan(0, last), rates[i][last], rates[last]);
+                chances[i][last] /= leaving;
+                Spans.AddScaled<double>(chances[i].AsSpan(0, last), chances[i][last], chances[last]);
             }
         }
 
+        // The states are put back in turn, each with the mass that balances what enters it from the earlier ones.
         var masses = new double[states.Length];
         masses[0] = 1;
         for (int state = 1; state < states.Length; state++)
         {
-            masses[state] = Enumerable.Range(0, state).Sum(i => masses[i] * rates[i][state]);
+            masses[state] = Enumerable.Range(0, state).Sum(i => masses[i] * chances[i][state]);
         }
 
         Spans.Scale(masses, 1 / masses.Sum());
@@ -44,9 +50,12 @@ internal static class MarkovChain
         Stack<int> open = new([from]);
         while (open.TryPop(out int state))
         {
-            foreach (int next in neighbours[state].Where(reached.Add))
+            foreach (int next in neighbours[state])
             {
-                open.Push(next);
+                if (reached.Add(next))
+                {
+                    open.Push(next);
+                }
             }
         }
 

@@ -47,14 +47,17 @@ internal static class OtherSteadyStates
     {
         var (mean, covariance) = new WeightedPoints(found, problem.Dimension).Moments();
         double[] widths = [.. covariance.Select((row, i) => Math.Sqrt(row[i]))];
-        Distribution Around(Func<int, double> place) =>
-            Distribution.Gaussian(
-                [.. problem.Domain.Select((range, i) => range.Fold(place(i)))],
-                Array.ConvertAll(widths, width => width * width / 4)
-            );
+        double[] variances = Array.ConvertAll(widths, width => width * width / 4);
+        Distribution Around(Func<int, double> place)
+        {
+            double[] centre = [.. problem.Domain.Select((range, i) => range.Fold(place(i)))];
+            return Distribution.Gaussian(centre, variances);
+        }
+
         return [Around(i => -mean[i]), Around(i => mean[i] + 3 * widths[i]), Around(i => mean[i] - 3 * widths[i])];
     }
 
+    /// <summary>Draws of the steady state that a start leads to, found roughly; null if it does not settle.</summary>
     private static double[]? Settled(SteadyTask task, Distribution start)
     {
         var problem = task.Problem with { Initial = start };
@@ -62,13 +65,18 @@ internal static class OtherSteadyStates
         {
             if (GridSolver.Obstacle(problem, task.Dynamics) is null)
             {
-                var law = GridSolver.Stationary(problem, task.Dynamics, 0.02, 1, task.Cancellation).Law;
-                return Points.Flatten(law.Sample(Relaxation.Paths, task.Key), problem.Dimension);
+                var grid = GridSolver.Stationary(
+                    problem,
+                    task.Dynamics,
+                    tolerance: 0.02,
+                    mostWork: 1,
+                    task.Cancellation
+                );
+                return Points.Flatten(grid.Law.Sample(Relaxation.Paths, task.Key), problem.Dimension);
             }
 
-            return Relaxation
-                .From(task, start.Restrict(problem.Domain).SampleFlat(0, Relaxation.Paths, task.Key))
-                .Cloud;
+            double[] cloud = start.Restrict(problem.Domain).SampleFlat(0, Relaxation.Paths, task.Key);
+            return Relaxation.From(task, cloud).Cloud;
         }
         catch (NumericalException)
         {
@@ -77,6 +85,7 @@ internal static class OtherSteadyStates
         }
     }
 
+    /// <summary>The means and standard deviations of the first few variables, as text.</summary>
     private static string Place(Problem problem, double[] cloud)
     {
         var (mean, covariance) = new WeightedPoints(cloud, problem.Dimension).Moments();

@@ -24,8 +24,10 @@ internal sealed record Relaxation(Simulator Simulator, double[] Cloud, bool Reme
     private const double Unchanged = 0.05;
     public const double Forgotten = 0.08;
 
+    /// <summary>The length in time of one stretch.</summary>
     public double Stretch => Simulator.Plan.Times[^1];
 
+    /// <summary>Follows a cloud, and doubles the stretch each time, until its law settles.</summary>
     /// <param name="task">The equation.</param>
     /// <param name="cloud">The first points.</param>
     /// <param name="isPatient">
@@ -37,6 +39,8 @@ internal sealed record Relaxation(Simulator Simulator, double[] Cloud, bool Reme
         int d = task.Problem.Dimension;
         double[] first = cloud;
         double stretch = FirstStretch(task, cloud);
+
+        // The stretches over which the law has not changed, since the last over which it did.
         List<(double Memory, Simulator Simulator)> settled = [];
         for (int doubling = 0; ; doubling++, stretch *= 2)
         {
@@ -59,21 +63,25 @@ internal sealed record Relaxation(Simulator Simulator, double[] Cloud, bool Reme
             double memory = Memory(task.Problem, before, cloud);
             if (memory < Forgotten || isLast)
             {
-                return new(simulator, cloud, memory >= Forgotten);
+                return new(simulator, cloud, Remembers: memory >= Forgotten);
             }
 
             // A slow variable forgets twice as much in twice the time. Separate wells leave the memory as it is, and
             // then a shorter stretch was already long enough to settle within them.
-            if (!isPatient && settled is [.., var earlier, _] && Math.Log(memory) >= 1.2 * Math.Log(earlier.Memory))
+            bool isStuck = settled.Count >= 2 && Math.Log(memory) >= 1.2 * Math.Log(settled[^2].Memory);
+            if (isStuck && !isPatient)
             {
-                return new(settled[^1].Simulator, cloud, true);
+                return new(settled[^1].Simulator, cloud, Remembers: true);
             }
 
             settled.Add((memory, simulator));
         }
     }
 
-    /// <summary>The largest gap between two clouds' distribution functions, over the variables.</summary>
+    /// <summary>
+    /// The largest gap between two clouds' distribution functions, over the variables. It is Kolmogorov's distance,
+    /// taken at 49 quantiles of the first cloud.
+    /// </summary>
     public static double Distance(double[] first, double[] second, int dimension)
     {
         double Along(int variable)
@@ -116,19 +124,16 @@ internal sealed record Relaxation(Simulator Simulator, double[] Cloud, bool Reme
         var parts = Expr.Stack(task.Dynamics.Drift, CompactMatrix.Diagonal(task.Dynamics.DiffusionMatrix));
         var values = new WeightedPoints(Distribution.Compile(Dynamics.Pointwise(parts), d)(cloud), 2 * d);
         var points = new WeightedPoints(cloud, d);
+
+        // At the width w, the drift has the rate |b|/w and the noise has the rate D/w².
         double Rate(int i)
         {
             double width = points.Column(i).StandardDeviation();
             return values.Column(i).RootMeanSquare() / width + values.Column(d + i).Mean() / (width * width);
         }
 
-        return 1
-            / Enumerable
-                .Range(0, d)
-                .Select(Rate)
-                .Where(rate => double.IsFinite(rate) && rate > 0)
-                .DefaultIfEmpty(1)
-                .Max();
+        var rates = Enumerable.Range(0, d).Select(Rate).Where(rate => double.IsFinite(rate) && rate > 0);
+        return 1 / rates.DefaultIfEmpty(1).Max();
     }
 
     /// <summary>
@@ -147,9 +152,10 @@ internal sealed record Relaxation(Simulator Simulator, double[] Cloud, bool Reme
             static double[] Outwards(double[] ranks) =>
                 Array.ConvertAll(ranks, rank => Math.Abs(rank - ranks.Length / 2.0));
             double ofValues = Correlation.Pearson(first.Column(variable), second.Column(variable));
-            return new[] { ofValues, Correlation.Pearson(a, b), Correlation.Pearson(Outwards(a), Outwards(b)) }.Max(
-                Math.Abs
-            );
+            double ofRanks = Correlation.Pearson(a, b);
+            double ofDistances = Correlation.Pearson(Outwards(a), Outwards(b));
+            double[] correlations = [ofValues, ofRanks, ofDistances];
+            return correlations.Max(Math.Abs);
         }
 
         return Enumerable.Range(0, problem.Dimension).Select(Along).Max(memory => double.IsNaN(memory) ? 1 : memory);
@@ -164,6 +170,8 @@ internal sealed record Relaxation(Simulator Simulator, double[] Cloud, bool Reme
     )
     {
         int d = task.Problem.Dimension;
+
+        // This is the median distance of a cloud from one of the first points.
         double Reach(double[] cloud, int i) =>
             new WeightedPoints(cloud, d).Column(i).Select(x => Math.Abs(x - first[i])).Median();
         int widest = Enumerable.Range(0, d).MaxBy(i => Reach(after, i) / Reach(before, i));

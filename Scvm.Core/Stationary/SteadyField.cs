@@ -9,6 +9,9 @@ internal sealed record SteadyField(ILaw Law, Func<double[], double[]> Score, Fun
     public const string FormulaName = "steady density";
     public const string FitName = "steady fit";
 
+    /// <summary>
+    /// The archive's entries show how the state was found: a formula, a fit, a pool or a grid.
+    /// </summary>
     public static SteadyField Read(Problem problem, Dynamics dynamics, Archive archive)
     {
         int d = problem.Dimension;
@@ -54,8 +57,8 @@ internal sealed record SteadyField(ILaw Law, Func<double[], double[]> Score, Fun
     }
 
     /// <summary>
-    /// On a line the steady current J is the same everywhere, and 0 unless the line is a circle. Integrating v = J/p
-    /// round the circle finds it more accurately than the slope of the density at one point does.
+    /// On a line the steady current J is the same everywhere, and 0 unless the line is a circle. There v = J/p, and
+    /// J = ∫v dx / ∫(1/p) dx is more accurate than the slope of the density at one point.
     /// </summary>
     private SteadyField WithConstantCurrent(Boundary range)
     {

@@ -11,13 +11,15 @@ internal static class SteadyFit
     /// </summary>
     public static DensityForm FormOf(SteadyTask task, double[] cloud)
     {
-        var (problem, dynamics) = (task.Problem, task.Dynamics);
+        var problem = task.Problem;
+        var dynamics = task.Dynamics;
         var joint = DensityForm.Joint(problem, dynamics);
         if (!DensityForm.MayFactorise(problem))
         {
             return joint;
         }
 
+        // Neighbouring points may come from one path, so the Jacobians are taken at points far apart in the cloud.
         double[][] spaced = [.. cloud.Chunk(problem.Dimension).Where((_, k) => k % 31 == 0).Take(JacobianPoints)];
         var jacobians = Jacobians.Of(dynamics)(0, Points.Flatten(spaced, problem.Dimension));
         double[] trial = cloud[..Math.Min(cloud.Length, TrialPoints * problem.Dimension)];
@@ -26,7 +28,9 @@ internal static class SteadyFit
             : joint;
     }
 
-    /// <summary>The points in a random order, since a fit takes any stretch of them for a fair sample.</summary>
+    /// <summary>
+    /// The points in a random order, by Fisher and Yates's shuffle. A fit takes any stretch of them for a fair sample.
+    /// </summary>
     public static double[] Shuffled(double[] cloud, int dimension, RandomKey key)
     {
         double[][] rows = Points.Rows(cloud, dimension);

@@ -25,6 +25,9 @@ internal sealed class SteadyFlow(Problem problem, SteadyField field) : IFlow
         return Follow(field.Law.Sample(count, key), times);
     }
 
+    /// <summary>
+    /// The points end to end and wrapped round any circle, after a check that they lie within the walls.
+    /// </summary>
     private double[] Inside(double[][] points)
     {
         double[] flat = Points.Flatten(points, d);
@@ -40,7 +43,8 @@ internal sealed class SteadyFlow(Problem problem, SteadyField field) : IFlow
             : throw new InputException($"A point lies where the steady state has no mass, so it has no {what}.");
 
     /// <summary>
-    /// The integrator works in units of each variable's spread, since its tolerance is partly absolute.
+    /// The points at each time, along dx/dt = v(x). The integrator works in units of each variable's spread, since its
+    /// tolerance is partly absolute.
     /// </summary>
     private double[][][] Follow(double[][] starts, double[] times)
     {
@@ -49,9 +53,8 @@ internal sealed class SteadyFlow(Problem problem, SteadyField field) : IFlow
             throw new InputException("Mass jumps from a wall to its reset, so this steady state has no smooth paths.");
         }
 
-        var covariance = new WeightedPoints(Points.Flatten(field.Law.Sample(64, new RandomKey(0)), d), d)
-            .Moments()
-            .Covariance;
+        double[] draws = Points.Flatten(field.Law.Sample(64, new RandomKey(0)), d);
+        var covariance = new WeightedPoints(draws, d).Moments().Covariance;
         double[] units = [.. covariance.Select((row, i) => Math.Sqrt(row[i]))];
         double[] first = [.. Inside(starts).Select((x, k) => x / units[k % d])];
         double[] Positions(double[] state) => Folded([.. first.Select((_, k) => state[k] * units[k % d])]);
@@ -63,11 +66,7 @@ internal sealed class SteadyFlow(Problem problem, SteadyField field) : IFlow
             }
         }
 
-        return
-        [
-            .. new AdaptiveIntegrator(Tolerance)
-                .Solve(Slope, 0, first, times)
-                .Select(state => Points.Rows(Positions(state), d)),
-        ];
+        var states = new AdaptiveIntegrator(Tolerance).Solve(Slope, 0, first, times);
+        return [.. states.Select(state => Points.Rows(Positions(state), d))];
     }
 }

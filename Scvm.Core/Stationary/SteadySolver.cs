@@ -32,45 +32,54 @@ internal static class SteadySolver
         }
     }
 
+    /// <summary>Finds the steady state, by the method that is named or else by the first that applies.</summary>
     /// <exception cref="InputException">The equation provably has no steady state.</exception>
     /// <exception cref="NumericalException">None was found.</exception>
     public static SteadyResult Solve(SteadyTask task, Method? method)
     {
-        if (
-            method is null
-            && GibbsForm.Of(task.Problem, task.Dynamics) is { } form
-            && new GibbsSolver(task, form).Solve() is { } exact
-        )
+        if (method is null && InClosedForm(task) is { } exact)
         {
             return exact;
         }
 
-        bool canGrid = method != Method.Mixture && GridSolver.Obstacle(task.Problem, task.Dynamics) is null;
-        bool canSimulate = method != Method.Grid && SimulationObstacle(task.Problem, task.Dynamics) is null;
-        SteadyResult result;
-        try
+        var result = Numerically(task, method);
+        if (!task.Dynamics.IsMeanField)
         {
-            result = canGrid ? OnGrid(task) : new SimulatedSteadyState(task).Solve();
-        }
-        catch (NumericalException failure) when (canGrid && canSimulate)
-        {
-            result = new SimulatedSteadyState(task).Solve();
-            result = result with
-            {
-                Notes = [$"A grid failed, so paths were simulated. {failure.Message}", .. result.Notes],
-            };
+            return result;
         }
 
-        return task.Dynamics.IsMeanField
-            ? result with
-            {
-                Notes = [.. result.Notes, OtherSteadyStates.Note(task, result)],
-            }
-            : result;
+        string note = OtherSteadyStates.Note(task, result);
+        return result with { Notes = [.. result.Notes, note] };
+    }
+
+    private static SteadyResult? InClosedForm(SteadyTask task) =>
+        GibbsForm.Of(task.Problem, task.Dynamics) is { } form ? new GibbsSolver(task, form).Solve() : null;
+
+    /// <summary>On a grid if one can be used, and by simulation if none can or if it fails.</summary>
+    private static SteadyResult Numerically(SteadyTask task, Method? method)
+    {
+        bool canUseGrid = method != Method.Mixture && GridSolver.Obstacle(task.Problem, task.Dynamics) is null;
+        if (!canUseGrid)
+        {
+            return new SimulatedSteadyState(task).Solve();
+        }
+
+        bool canSimulate = method != Method.Grid && SimulationObstacle(task.Problem, task.Dynamics) is null;
+        try
+        {
+            return OnGrid(task);
+        }
+        catch (NumericalException failure) when (canSimulate)
+        {
+            var result = new SimulatedSteadyState(task).Solve();
+            string note = $"A grid failed, so paths were simulated. {failure.Message}";
+            return result with { Notes = [note, .. result.Notes] };
+        }
     }
 
     private static SteadyResult OnGrid(SteadyTask task)
     {
+        // An accuracy that is asked for allows ten times the work, which is counted in about seconds of one core.
         double tolerance = task.Accuracy ?? (task.Problem.Dimension == 1 ? 2e-5 : 1e-3);
         double mostWork = task.Accuracy is null ? 15 : 150;
         var grid = GridSolver.Stationary(task.Problem, task.Dynamics, tolerance, mostWork, task.Cancellation);
@@ -83,6 +92,9 @@ internal static class SteadySolver
     private static string? SimulationObstacle(Problem problem, Dynamics dynamics) =>
         problem.Absorbs ? "a wall with a reset needs a grid, in one or two dimensions" : Simulator.Obstacle(dynamics);
 
+    /// <summary>
+    /// Why the method, or if none is named every method, cannot find the steady state; null if one can.
+    /// </summary>
     private static string? Obstacle(Problem problem, Dynamics dynamics, Method? method)
     {
         if (dynamics.Diffusion is null && dynamics.General is null)

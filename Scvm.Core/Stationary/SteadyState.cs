@@ -38,11 +38,15 @@ internal sealed class SteadyState : TrainingState, IAbsorbingState
     {
         var dynamics = Dynamics.Of(problem);
         SteadySolver.Check(problem, dynamics, options);
-        return Team.Current.Size == 1
-            ? new(new(problem, new(dynamics), options, seed), null)
-            : throw new InputException(
+        if (Team.Current.Size != 1)
+        {
+            throw new InputException(
                 "A steady state is found in one process, on all its threads. Start it without MPI."
             );
+        }
+
+        var run = new Run(problem, new Lazy<Dynamics>(dynamics), options, seed);
+        return new(run, null);
     }
 
     public static SteadyState Read(Problem problem, SolverOptions options, long seed, Archive archive)
@@ -55,7 +59,9 @@ internal sealed class SteadyState : TrainingState, IAbsorbingState
 
         double[] figures = archive.Numbers(FiguresName, 3);
         string? doubt = Archive.Take(archive.Texts, DoubtName).FirstOrDefault();
-        return new(run, new(archive, new(figures[0], figures[1]), (Instrument)figures[2], notes) { Doubt = doubt });
+        var error = new Measurement(figures[0], figures[1]);
+        var result = new SteadyResult(archive, error, (Instrument)figures[2], notes) { Doubt = doubt };
+        return new(run, result);
     }
 
     /// <summary>This run, or an unfinished one if its result is not that accurate.</summary>
@@ -64,12 +70,17 @@ internal sealed class SteadyState : TrainingState, IAbsorbingState
 
     public override Batch Sample(RandomKey key) => new(run, key, [Problem.Time], key);
 
-    public override TrainingState Update(Batch batch) =>
-        IsFinished
-            ? throw new InputException(
+    public override TrainingState Update(Batch batch)
+    {
+        if (IsFinished)
+        {
+            throw new InputException(
                 "This steady state is complete. For a better one, ask for a lower solver.accuracy."
-            )
-            : Solved(batch.Open<RandomKey>(run), CancellationToken.None);
+            );
+        }
+
+        return Solved(batch.Open<RandomKey>(run), CancellationToken.None);
+    }
 
     /// <summary>The finished run.</summary>
     public SteadyState Solved(RandomKey key, CancellationToken cancellation)
@@ -125,5 +136,6 @@ internal sealed class SteadyState : TrainingState, IAbsorbingState
         return archive;
     }
 
+    /// <summary>What is fixed for the whole run.</summary>
     private sealed record Run(Problem Problem, Lazy<Dynamics> Dynamics, SolverOptions Options, long Seed);
 }

@@ -11,6 +11,8 @@ namespace Scvm;
 internal sealed class WeightedEnsemble(SteadyTask task, WellMap wells, Simulator simulator, RandomKey key)
 {
     private const int PathsPerBin = 48;
+
+    // The stretches are divided into this many windows, and the bins' masses are set after each.
     private const int Windows = 12;
 
     // The first windows only let the paths climb the barriers and the weights find their size.
@@ -24,6 +26,7 @@ internal sealed class WeightedEnsemble(SteadyTask task, WellMap wells, Simulator
     /// <param name="stretches">Their number.</param>
     public double[]? Run(double[] cloud, double lag, int stretches)
     {
+        // Stretches begin in the middle of the simulator's plan, since one from time 0 would take extra steps.
         double middle = simulator.Plan.Times[^1] / 2;
         int[] bins = BinsOf(cloud);
         double[] weights = Array.ConvertAll(bins, _ => 1.0 / bins.Length);
@@ -34,12 +37,14 @@ internal sealed class WeightedEnsemble(SteadyTask task, WellMap wells, Simulator
             for (int stretch = 0; stretch < stretches / Windows; stretch++)
             {
                 var turn = key.Split(window).Split(stretch);
-                (cloud, weights, int[] origins) = Evened(cloud, weights, bins, turn);
+                (cloud, weights, int[] origins) = Resampled(cloud, weights, bins, turn);
                 simulator.Advance(cloud, middle, middle + lag, turn, task.Cancellation);
                 bins = BinsOf(cloud);
                 for (int k = 0; k < bins.Length; k++)
                 {
-                    CollectionsMarshal.GetValueRefOrAddDefault(fluxes, (origins[k], bins[k]), out _) += weights[k];
+                    var link = (origins[k], bins[k]);
+                    ref double flux = ref CollectionsMarshal.GetValueRefOrAddDefault(fluxes, link, out _);
+                    flux += weights[k];
                 }
             }
 
@@ -51,25 +56,32 @@ internal sealed class WeightedEnsemble(SteadyTask task, WellMap wells, Simulator
             }
         }
 
-        double Weight(int well) =>
-            masses.Where(bin => WellMap.WellOf(bin.Key, wells.Count) == well).Sum(bin => bin.Value);
+        double Weight(int well) => masses.Where(bin => wells.WellOf(bin.Key) == well).Sum(bin => bin.Value);
         var all = Enumerable.Range(0, wells.Count);
-        return all.All(well => masses.ContainsKey(wells.Core(well))) ? [.. all.Select(Weight)] : null;
+        bool areConnected = all.All(well => masses.ContainsKey(wells.Core(well)));
+        return areConnected ? [.. all.Select(Weight)] : null;
     }
 
     /// <summary>Gives some bins the stated shares of the mass that they have together.</summary>
     private static void Reweigh(double[] weights, int[] bins, Dictionary<int, double> masses)
     {
-        var held = bins.Zip(weights)
-            .Where(path => masses.ContainsKey(path.First))
-            .AggregateBy(path => path.First, 0.0, (sum, path) => sum + path.Second)
-            .ToDictionary();
+        Dictionary<int, double> held = [];
+        for (int k = 0; k < weights.Length; k++)
+        {
+            if (masses.ContainsKey(bins[k]))
+            {
+                held[bins[k]] = held.GetValueOrDefault(bins[k]) + weights[k];
+            }
+        }
+
         double total = held.Values.Sum();
         for (int k = 0; k < weights.Length; k++)
         {
-            weights[k] = held.TryGetValue(bins[k], out double mass)
-                ? Math.Max(1e-290, weights[k] / mass * total * masses[bins[k]])
-                : weights[k];
+            if (held.TryGetValue(bins[k], out double mass))
+            {
+                // A weight must not underflow to 0, since resampling divides by a bin's mass.
+                weights[k] = Math.Max(1e-290, weights[k] / mass * total * masses[bins[k]]);
+            }
         }
     }
 
@@ -84,8 +96,10 @@ internal sealed class WeightedEnsemble(SteadyTask task, WellMap wells, Simulator
         return bins;
     }
 
-    /// <summary>The same law with equally many, equally heavy paths in each bin that has any.</summary>
-    private (double[] Cloud, double[] Weights, int[] Bins) Evened(
+    /// <summary>
+    /// The same law with equally many, equally heavy paths in each bin that has any, by systematic resampling.
+    /// </summary>
+    private (double[] Cloud, double[] Weights, int[] Bins) Resampled(
         double[] cloud,
         double[] weights,
         int[] bins,
@@ -94,25 +108,30 @@ internal sealed class WeightedEnsemble(SteadyTask task, WellMap wells, Simulator
     {
         var members = Enumerable.Range(0, bins.Length).ToLookup(k => bins[k]);
         int count = members.Count * PathsPerBin;
-        var evened = (Cloud: new double[count * d], Weights: new double[count], Bins: new int[count]);
+        var copies = (Cloud: new double[count * d], Weights: new double[count], Bins: new int[count]);
         var stream = turn.Split("resample").Open();
         int next = 0;
         foreach (var bin in members)
         {
             double share = bin.Sum(k => weights[k]) / PathsPerBin;
+
+            // Each path adds its weight, in shares, to the copies that are owed, and each copy pays one off.
             double owed = stream.NextUniform() - 1;
             int end = next + PathsPerBin;
             foreach (int path in bin)
             {
-                for (owed += weights[path] / share; owed > -1e-9 && next < end; owed--, next++)
+                owed += weights[path] / share;
+                while (owed > -1e-9 && next < end)
                 {
-                    Array.Copy(cloud, path * d, evened.Cloud, next * d, d);
-                    evened.Weights[next] = share;
-                    evened.Bins[next] = bin.Key;
+                    Array.Copy(cloud, path * d, copies.Cloud, next * d, d);
+                    copies.Weights[next] = share;
+                    copies.Bins[next] = bin.Key;
+                    owed--;
+                    next++;
                 }
             }
         }
 
-        return evened;
+        return copies;
     }
 }

@@ -7,15 +7,24 @@ namespace Scvm;
 /// The regions that paths do not leave in the time that can be simulated. Each path's mean position over a long time
 /// is nearly that of its well, even if it circles in it, so those means form one tight cluster for each well.
 /// </summary>
+/// <remarks>
+/// Space is cut into bins. Bin (well · Count + other) · Levels + level holds the points that are nearest to one well
+/// and have gone so many levels towards another.
+/// </remarks>
 internal sealed class WellMap
 {
     /// <summary>The bins from the centre of a well to the border with another.</summary>
     public const int Levels = 12;
 
     private const int MostWells = 12;
+
+    // Clusters of one or two paths are no wells, so more clusters than wells are allowed.
+    private const int MostClusters = 4 * MostWells;
     private const int Snapshots = 16;
 
     private readonly Boundary[] domain;
+
+    // The unit of each coordinate of Embed, and the wells' centres in those units.
     private readonly double[] units;
     private readonly double[][] centres;
 
@@ -32,60 +41,26 @@ internal sealed class WellMap
     public static WellMap? Of(SteadyTask task, Relaxation relaxed)
     {
         Boundary[] domain = [.. task.Problem.Domain];
-        double[] cloud = [.. relaxed.Cloud];
-        var history = new double[Snapshots][][];
-        for (int k = 0; k < Snapshots; k++)
-        {
-            relaxed.Simulator.Advance(
-                cloud,
-                0,
-                relaxed.Stretch / 4,
-                task.Key.Split("wells").Split(k),
-                task.Cancellation
-            );
-            history[k] = [.. cloud.Chunk(domain.Length).Select(point => Embedded(domain, point))];
-        }
+        double[][][] history = History(task, relaxed, domain);
 
         // The unit of each coordinate is how far it moves within a well.
         int size = history[0][0].Length;
         double Unit(int i) => history[0].Zip(history[^1], (a, b) => Math.Abs(a[i] - b[i])).Median() + 1e-300;
         double[] units = [.. Enumerable.Range(0, size).Select(Unit)];
-        double[] Mean(int path, Range snapshots) =>
-            [.. units.Select((unit, i) => history[snapshots].Average(snapshot => snapshot[path][i]) / unit)];
-
-        // A path whose two halves disagree has changed wells, and its mean would lie between them.
-        double radius = 1.5 + 3 * Math.Sqrt((double)size / Snapshots);
-        List<List<double[]>> clusters = [];
-        for (int path = 0; path < history[0].Length && clusters.Count <= 4 * MostWells; path++)
+        var clusters = ClustersOfMeans(history, units);
+        if (clusters.Count > MostClusters)
         {
-            if (Distance(Mean(path, ..(Snapshots / 2)), Mean(path, (Snapshots / 2)..)) < radius)
-            {
-                double[] mean = Mean(path, ..);
-                var nearest = clusters.Find(cluster => Distance(cluster[0], mean) < radius);
-                clusters.AddRange(
-                    nearest is null
-                        ?
-                        [
-                            [mean],
-                        ]
-                        : []
-                );
-                nearest?.Add(mean);
-            }
+            return null;
         }
 
-        double[][] centres =
-        [
-            .. clusters
-                .Where(cluster => cluster.Count > 2)
-                .Select(cluster => new WeightedPoints([.. cluster.SelectMany(mean => mean)], size).Mean()),
-        ];
-        return centres.Length is > 1 and <= MostWells && clusters.Count <= 4 * MostWells
-            ? new(domain, units, centres)
-            : null;
+        double[] Centre(List<double[]> cluster) =>
+            new WeightedPoints([.. cluster.SelectMany(mean => mean)], size).Mean();
+        double[][] centres = [.. clusters.Where(cluster => cluster.Count > 2).Select(Centre)];
+        return centres.Length is > 1 and <= MostWells ? new(domain, units, centres) : null;
     }
 
-    public static int WellOf(int bin, int wells) => bin / Levels / wells;
+    /// <summary>The well that a bin belongs to.</summary>
+    public int WellOf(int bin) => bin / Levels / Count;
 
     /// <summary>The bin at the centre of a well.</summary>
     public int Core(int well) => (well * Count + well) * Levels;
@@ -126,6 +101,56 @@ internal sealed class WellMap
         return bin;
     }
 
+    /// <summary>The paths a quarter of a stretch apart, as snapshots × paths × embedded coordinates.</summary>
+    private static double[][][] History(SteadyTask task, Relaxation relaxed, Boundary[] domain)
+    {
+        double[] cloud = [.. relaxed.Cloud];
+        var history = new double[Snapshots][][];
+        for (int k = 0; k < Snapshots; k++)
+        {
+            var key = task.Key.Split("wells").Split(k);
+            relaxed.Simulator.Advance(cloud, 0, relaxed.Stretch / 4, key, task.Cancellation);
+            history[k] = [.. cloud.Chunk(domain.Length).Select(point => Embedded(domain, point))];
+        }
+
+        return history;
+    }
+
+    /// <summary>
+    /// Each path's mean joins the first cluster whose first member is near it, or else begins a new one. The search
+    /// stops once there are too many.
+    /// </summary>
+    private static List<List<double[]>> ClustersOfMeans(double[][][] history, double[] units)
+    {
+        double[] Mean(int path, Range snapshots) =>
+            [.. units.Select((unit, i) => history[snapshots].Average(snapshot => snapshot[path][i]) / unit)];
+
+        // Chance scatters a mean by about √(coordinates/snapshots).
+        double radius = 1.5 + 3 * Math.Sqrt((double)units.Length / Snapshots);
+        List<List<double[]>> clusters = [];
+        for (int path = 0; path < history[0].Length && clusters.Count <= MostClusters; path++)
+        {
+            // A path whose two halves disagree has changed wells, and its mean would lie between them.
+            bool hasStayed = Distance(Mean(path, ..(Snapshots / 2)), Mean(path, (Snapshots / 2)..)) < radius;
+            if (!hasStayed)
+            {
+                continue;
+            }
+
+            double[] mean = Mean(path, ..);
+            var home = clusters.Find(cluster => Distance(cluster[0], mean) < radius);
+            if (home is null)
+            {
+                home = [];
+                clusters.Add(home);
+            }
+
+            home.Add(mean);
+        }
+
+        return clusters;
+    }
+
     private static double[] Embedded(Boundary[] domain, ReadOnlySpan<double> point)
     {
         var place = new double[point.Length + domain.Count(range => range.IsPeriodic)];
@@ -133,15 +158,17 @@ internal sealed class WellMap
         return place;
     }
 
-    /// <summary>The coordinates, with each periodic one as a point on a circle.</summary>
+    /// <summary>The coordinates, with each periodic one as a sine in its place and a cosine after all others.</summary>
     private static void Embed(Boundary[] domain, ReadOnlySpan<double> point, Span<double> place)
     {
-        for (int i = 0, extra = point.Length; i < point.Length; i++)
+        int extra = point.Length;
+        for (int i = 0; i < point.Length; i++)
         {
             place[i] = point[i];
             if (domain[i].IsPeriodic)
             {
-                (place[i], place[extra++]) = Math.SinCos(Math.Tau * point[i] / domain[i].Length);
+                (place[i], place[extra]) = Math.SinCos(Math.Tau * point[i] / domain[i].Length);
+                extra++;
             }
         }
     }

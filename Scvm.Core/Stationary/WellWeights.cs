@@ -24,15 +24,17 @@ internal sealed class WellWeights(SteadyTask task, WellMap wells, Relaxation rel
         int stretches = (int)(task.Effort * Math.Clamp(4 * relaxed.Stretch / lag, 1200, 6000));
         var runs = new double[]?[EnsembleRuns];
         Workers.For(runs.Length, run =>
-            runs[run] = new WeightedEnsemble(task, wells, simulator, task.Key.Split("ensemble").Split(run)).Run(
-                relaxed.Cloud,
-                lag,
-                stretches
-            )
-        );
-        return runs.Contains(null)
-            ? null
-            : [.. Enumerable.Range(0, wells.Count).Select(well => Measurement.Of([.. runs.Select(run => run![well])]))];
+        {
+            var ensemble = new WeightedEnsemble(task, wells, simulator, task.Key.Split("ensemble").Split(run));
+            runs[run] = ensemble.Run(relaxed.Cloud, lag, stretches);
+        });
+        if (runs.Contains(null))
+        {
+            return null;
+        }
+
+        Measurement WeightOf(int well) => Measurement.Of([.. runs.Select(run => run![well])]);
+        return [.. Enumerable.Range(0, wells.Count).Select(WeightOf)];
     }
 
     /// <summary>The time in which about a third of the paths outside the wells' centres change their bin.</summary>
@@ -64,29 +66,27 @@ internal sealed class WellWeights(SteadyTask task, WellMap wells, Relaxation rel
         double[] moved = [.. relaxed.Cloud];
         for (int stretch = 0; stretch < 2; stretch++)
         {
-            relaxed.Simulator.Advance(
-                moved,
-                0,
-                relaxed.Stretch,
-                task.Key.Split("within").Split(stretch),
-                task.Cancellation
-            );
+            var key = task.Key.Split("within").Split(stretch);
+            relaxed.Simulator.Advance(moved, 0, relaxed.Stretch, key, task.Cancellation);
         }
 
-        int Home(double[] point) => WellMap.WellOf(wells.BinOf(point), wells.Count);
+        int Home(double[] point) => wells.WellOf(wells.BinOf(point));
         bool Forgets((double[] Before, double[] After)[] paths)
         {
+            // So few paths cannot show a correlation.
+            if (paths.Length < 16)
+            {
+                return true;
+            }
+
+            // Among n paths, chance gives a correlation of about 1/√n.
             double[] before = [.. paths.SelectMany(path => path.Before)];
             double[] after = [.. paths.SelectMany(path => path.After)];
-            return paths.Length < 16
-                || Relaxation.Memory(task.Problem, before, after) < Relaxation.Forgotten + 4 / Math.Sqrt(paths.Length);
+            return Relaxation.Memory(task.Problem, before, after) < Relaxation.Forgotten + 4 / Math.Sqrt(paths.Length);
         }
 
-        return relaxed
-            .Cloud.Chunk(d)
-            .Zip(moved.Chunk(d))
-            .Where(path => Home(path.First) == Home(path.Second))
-            .GroupBy(path => Home(path.First))
-            .All(well => Forgets([.. well]));
+        var moves = relaxed.Cloud.Chunk(d).Zip(moved.Chunk(d));
+        var stayers = moves.Where(path => Home(path.First) == Home(path.Second));
+        return stayers.GroupBy(path => Home(path.First)).All(well => Forgets([.. well]));
     }
 }
