@@ -9,7 +9,8 @@ internal sealed record Chebyshev(int Order) : Primitive("chebyshev")
 
     public override double[] Evaluate(Expr node, double[][] args)
     {
-        // The three-term recurrence in y = 2x − 1, differentiated once more in each round.
+        // With y = 2x − 1, the polynomials obey T₀ = 1, T₁ = y and Tₖ = 2y Tₖ₋₁ − Tₖ₋₂. By Leibniz's rule, the m-th
+        // derivative of y T by x is y T⁽ᵐ⁾ + 2m T⁽ᵐ⁻¹⁾, so each order follows from the one below it.
         double y = 2 * args[0][0] - 1;
         var values = new double[node.Size];
         for (int order = 0; order <= Order; order++)

@@ -12,24 +12,7 @@ internal sealed partial record Elementwise
     /// The second argument where the first is not 0, and the third where it is. Unlike <see cref="Select"/>, it keeps
     /// the branch that is not taken out of reverse derivatives too: see <see cref="BranchMasks"/>.
     /// </summary>
-    public static readonly Elementwise If = new(
-        "if",
-        x =>
-            x[0] switch
-            {
-                double.NaN => double.NaN,
-                0 => x[2],
-                _ => x[1],
-            },
-        x => Lanes.If(x[0], x[1], x[2]),
-        (y, x, i, d) =>
-            i switch
-            {
-                0 => null,
-                1 => Expr.If(x[0], d, 0),
-                _ => Expr.If(x[0], 0, d),
-            }
-    );
+    public static readonly Elementwise If = new("if", IfValue, x => Lanes.If(x[0], x[1], x[2]), IfChain);
 
     public static readonly Elementwise Round = new(
         "round",
@@ -49,18 +32,8 @@ internal sealed partial record Elementwise
         x => x.Call("Log") / x.Of(Math.Log(10)),
         (y, x) => 1 / Math.Log(10) / x
     );
-    public static readonly Elementwise Log1p = Unary(
-        "log1p",
-        x => Math.Log(1 + x) + (Math.Abs(x) < 0.5 ? (x - (1 + x - 1)) / (1 + x) : 0),
-        Lanes.Log1p,
-        (y, x) => 1 / (1 + x)
-    );
-    public static readonly Elementwise Expm1 = Unary(
-        "expm1",
-        x => Math.Abs(x) < 0.5 ? 2 * Math.Sinh(x / 2) * Math.Exp(x / 2) : Math.Exp(x) - 1,
-        Lanes.Expm1,
-        (y, x) => Expr.Exp(x)
-    );
+    public static readonly Elementwise Log1p = Unary("log1p", Log1pValue, Lanes.Log1p, (y, x) => 1 / (1 + x));
+    public static readonly Elementwise Expm1 = Unary("expm1", Expm1Value, Lanes.Expm1, (y, x) => Expr.Exp(x));
     public static readonly Elementwise Atan2 = new(
         "atan2",
         x => Math.Atan2(x[0], x[1]),
@@ -74,15 +47,50 @@ internal sealed partial record Elementwise
 
     public bool IsComparison => this == Less || this == LessOrEqual || this == Equal;
 
-    private static Elementwise Comparison(string name, Func<double, double, bool> holds, string vectorName) =>
-        new(
-            name,
-            x => double.IsNaN(x[0]) || double.IsNaN(x[1]) ? double.NaN : Convert.ToDouble(holds(x[0], x[1])),
-            x => Lanes.Compare(vectorName, x[0], x[1]),
-            (y, x, i, d) => null
-        );
+    private static Elementwise Comparison(string name, Func<double, double, bool> holds, string vectorName)
+    {
+        double Value(double[] x)
+        {
+            if (double.IsNaN(x[0]) || double.IsNaN(x[1]))
+            {
+                return double.NaN;
+            }
 
-    // At the origin the angle has no slope. It counts as 0 there, as that of a norm does.
+            return holds(x[0], x[1]) ? 1 : 0;
+        }
+
+        return new(name, Value, x => Lanes.Compare(vectorName, x[0], x[1]), (y, x, i, d) => null);
+    }
+
+    private static double IfValue(double[] x) =>
+        x[0] switch
+        {
+            double.NaN => double.NaN,
+            0 => x[2],
+            _ => x[1],
+        };
+
+    private static Expr? IfChain(Expr node, Expr[] args, int index, Expr differential) =>
+        index switch
+        {
+            0 => null,
+            1 => Expr.If(args[0], differential, 0),
+            _ => Expr.If(args[0], 0, differential),
+        };
+
+    // If 1 + x rounds to s and loses e, then log(1 + x) = log s + e/s to first order.
+    private static double Log1pValue(double x)
+    {
+        double sum = 1 + x;
+        double correction = Math.Abs(x) < 0.5 ? (x - (sum - 1)) / sum : 0;
+        return Math.Log(sum) + correction;
+    }
+
+    // The identity eˣ − 1 = 2 sinh(x/2) exp(x/2) has no cancellation near 0.
+    private static double Expm1Value(double x) =>
+        Math.Abs(x) < 0.5 ? 2 * Math.Sinh(x / 2) * Math.Exp(x / 2) : Math.Exp(x) - 1;
+
+    // The angle θ has the slopes ∂θ/∂y = x/r² and ∂θ/∂x = −y/r². At the origin they count as 0, as those of a norm do.
     private static Expr AngleSlope(Expr y, Expr x, int index)
     {
         var squaredRadius = x * x + y * y;

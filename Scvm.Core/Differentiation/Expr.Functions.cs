@@ -6,6 +6,7 @@ public sealed partial class Expr
     private const int LargestUnrolledPower = 64;
 
     /// <summary>The sum, entry by entry. In every such operation a scalar is repeated to fit.</summary>
+    /// <example><code>double[] sum = (x + x[0]).Evaluate((x, [1, 3])); // [2, 4]</code></example>
     public static Expr operator +(Expr a, Expr b) => Elementwise.Add.Of(a, b);
 
     /// <summary>Adds a number.</summary>
@@ -49,22 +50,25 @@ public sealed partial class Expr
         exponent.Values is [var number] ? Pow(x, number) : Elementwise.Power.Of(x, exponent);
 
     /// <summary>A fixed power. Even powers of a norm or an absolute value are smooth at zero.</summary>
-    public static Expr Pow(Expr x, double exponent) =>
-        exponent switch
+    /// <example><code>var doubleWell = Expr.Pow(x[0] * x[0] - 1, 2);</code></example>
+    public static Expr Pow(Expr x, double exponent)
+    {
+        // Small whole powers become products by repeated squaring, since the general power has no SIMD code.
+        bool isUnrolled = double.IsInteger(exponent) && Math.Abs(exponent) <= LargestUnrolledPower;
+        return exponent switch
         {
             0 => Filled(1, x.Rows, x.Columns),
             1 => x,
             0.5 => Sqrt(x),
-            _ when !double.IsInteger(exponent) || Math.Abs(exponent) > LargestUnrolledPower => Elementwise.Power.Of(
-                x,
-                exponent
-            ),
+            _ when !isUnrolled => Elementwise.Power.Of(x, exponent),
             < 0 => 1 / Pow(x, -exponent),
             _ when double.IsOddInteger(exponent) => x * Pow(x, exponent - 1),
             _ => Pow(x * x, exponent / 2),
         };
+    }
 
     /// <summary>The exponential.</summary>
+    /// <example><code>var bell = Expr.Exp(-Expr.Dot(x, x) / 2);</code></example>
     public static Expr Exp(Expr x) => Elementwise.Exp.Of(x);
 
     /// <summary>The natural logarithm.</summary>
@@ -113,6 +117,7 @@ public sealed partial class Expr
     public static Expr Max(Expr a, Expr b) => Elementwise.Max.Of(a, b);
 
     /// <summary>The value limited to the range from <paramref name="low"/> to <paramref name="high"/>.</summary>
+    /// <example><code>double[] limited = Expr.Clamp(x, -1, 1).Evaluate((x, [0.5, 3])); // [0.5, 1]</code></example>
     public static Expr Clamp(Expr x, Expr low, Expr high) => Min(Max(x, low), high);
 
     internal static Expr Silu(Expr x) => Elementwise.Silu.Of(x, Elementwise.Gate.Of(x));

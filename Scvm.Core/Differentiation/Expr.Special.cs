@@ -20,6 +20,7 @@ public sealed partial class Expr
     public static Expr Hypot(Expr a, Expr b) => Elementwise.Root.Of(a * a + b * b);
 
     /// <summary>The angle of the point (x, y), from −π to π.</summary>
+    /// <example><code>double[] angle = Expr.Atan2(x[1], x[0]).Evaluate((x, [0, 1])); // [π/2]</code></example>
     public static Expr Atan2(Expr y, Expr x) => Elementwise.Atan2.Of(y, x);
 
     /// <summary>The inverse tangent.</summary>
@@ -49,17 +50,27 @@ public sealed partial class Expr
         return If(IsGreater(x, 0), positive, Log(Math.PI / sine) - positive);
     }
 
-    // Stirling's series is exact to rounding from 8 upwards, and Γ(x + 1) = x Γ(x) leads back from there.
+    // Stirling's series, log Γ(z) = (z − ½) log z − z + ½ log 2π + Σ B₂ₖ / (2k (2k − 1) z²ᵏ⁻¹), is exact to rounding
+    // from z = 8 upwards, and Γ(x + 1) = x Γ(x) leads back from there. The coefficients run from k = 7 down to 1.
     private static Expr StirlingLogGamma(Expr x)
     {
         const int Shift = 8;
-        double[] series = [1.0 / 156, -691.0 / 360360, 1.0 / 1188, -1.0 / 1680, 1.0 / 1260, -1.0 / 360, 1.0 / 12];
+        double[] coefficients = [1.0 / 156, -691.0 / 360360, 1.0 / 1188, -1.0 / 1680, 1.0 / 1260, -1.0 / 360, 1.0 / 12];
         var z = x + Shift;
         var inverse = 1 / z;
-        var tail = inverse * series.Aggregate(Constant(0), (sum, next) => sum * (inverse * inverse) + next);
+        var series = Constant(0);
+        foreach (double coefficient in coefficients)
+        {
+            series = series * (inverse * inverse) + coefficient;
+        }
 
-        // Each factor is divided by z, so that the product cannot overflow.
-        var factors = Enumerable.Range(0, Shift).Select(k => (x + k) * inverse).Aggregate((a, b) => a * b);
-        return (x - 0.5) * Log(z) - z + 0.5 * Math.Log(2 * Math.PI) + tail - Log(factors);
+        // Each factor of x (x + 1) ... (x + 7) is divided by z, so that the product cannot overflow.
+        var factors = x * inverse;
+        for (int k = 1; k < Shift; k++)
+        {
+            factors *= (x + k) * inverse;
+        }
+
+        return (x - 0.5) * Log(z) - z + 0.5 * Math.Log(2 * Math.PI) + inverse * series - Log(factors);
     }
 }

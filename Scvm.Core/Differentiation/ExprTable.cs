@@ -7,17 +7,25 @@ namespace Scvm;
 /// </summary>
 internal static class ExprTable
 {
+    // Dead entries are swept out when the table has doubled, but not while it has fewer buckets than this.
     private const int SmallestSweep = 1 << 14;
     private static readonly Dictionary<int, List<WeakReference<Expr>>> Buckets = [];
     private static int sweepAt = SmallestSweep;
 
     public static Expr Intern(Primitive op, Expr[] args, int rows, int columns)
     {
-        int hash = args.Aggregate(HashCode.Combine(op, rows, columns), (sum, arg) =>
-            HashCode.Combine(sum, RuntimeHelpers.GetHashCode(arg))
-        );
-        bool IsSame(Expr known) =>
-            (known.Rows, known.Columns) == (rows, columns) && known.Op.Equals(op) && known.Args.SequenceEqual(args);
+        // The arguments are interned already, so their identity stands for their structure.
+        int hash = HashCode.Combine(op, rows, columns);
+        foreach (var arg in args)
+        {
+            hash = HashCode.Combine(hash, RuntimeHelpers.GetHashCode(arg));
+        }
+
+        bool IsSame(Expr known)
+        {
+            bool hasShape = known.Rows == rows && known.Columns == columns;
+            return hasShape && known.Op.Equals(op) && known.Args.SequenceEqual(args);
+        }
 
         lock (Buckets)
         {
@@ -28,7 +36,8 @@ internal static class ExprTable
 
             if (!Buckets.TryGetValue(hash, out var bucket))
             {
-                Buckets[hash] = bucket = new(1);
+                bucket = new(1);
+                Buckets[hash] = bucket;
             }
 
             bucket.RemoveAll(IsDead);

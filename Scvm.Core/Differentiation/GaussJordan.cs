@@ -6,6 +6,9 @@ namespace Scvm;
 /// </summary>
 internal static class GaussJordan
 {
+    /// <summary>
+    /// Reduces the rows of [A | I] to [I | A⁻¹]. The product of the pivots is det A, up to its sign.
+    /// </summary>
     public static (double[] Inverse, double LogDeterminant) Invert(double[] matrix, int n)
     {
         var rows = new double[n][];

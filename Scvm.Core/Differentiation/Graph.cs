@@ -11,12 +11,15 @@ internal static class Graph
     {
         var order = new List<Expr>();
         var seen = new HashSet<Expr>();
+
+        // Each node on the stack is paired with the number of its next argument to visit.
         var stack = new Stack<(Expr Node, int Next)>();
         void Visit(Expr node)
         {
             if (seen.Add(node))
             {
-                stack.Push((node, isLeaf?.Invoke(node) == true ? node.Args.Length : 0));
+                bool skipsArguments = isLeaf is not null && isLeaf(node);
+                stack.Push((node, skipsArguments ? node.Args.Length : 0));
             }
         }
 
@@ -44,7 +47,7 @@ internal static class Graph
     {
         foreach (var (old, value) in replacements)
         {
-            if ((old.Rows, old.Columns) != (value.Rows, value.Columns))
+            if (!old.HasShapeOf(value))
             {
                 throw new InputException($"'{old}' is {old.ShapeText}, so {value.ShapeText} cannot take its place.");
             }
@@ -63,9 +66,10 @@ internal static class Graph
     /// <summary>Refuses a user's expression if it has any variable but these.</summary>
     public static void RequireOnly(Expr expression, IReadOnlyList<Expr> variables, string owner)
     {
-        if (Order([expression]).Find(node => node.Op is Symbol && !variables.Contains(node)) is { } stranger)
+        var unknown = Order([expression]).Find(node => node.Op is Symbol && !variables.Contains(node));
+        if (unknown is not null)
         {
-            throw new InputException($"{owner} uses the variable '{stranger}', which is not among its inputs.");
+            throw new InputException($"{owner} uses the variable '{unknown}', which is not among its inputs.");
         }
     }
 
@@ -73,9 +77,12 @@ internal static class Graph
     public static HashSet<Expr> Downstream(List<Expr> order, IEnumerable<Expr> sources)
     {
         var reached = new HashSet<Expr>(sources);
-        foreach (var node in order.Where(node => node.Args.Any(reached.Contains)))
+        foreach (var node in order)
         {
-            reached.Add(node);
+            if (node.Args.Any(reached.Contains))
+            {
+                reached.Add(node);
+            }
         }
 
         return reached;

@@ -8,17 +8,23 @@ internal static class Interpreter
         var values = new Dictionary<Expr, double[]>();
         foreach (var (variable, value) in bindings)
         {
-            values[variable] =
-                value.Length == variable.Size
-                    ? value
-                    : throw new InputException(
-                        $"'{variable}' is {variable.ShapeText}, but its value has {value.Length} entries."
-                    );
+            if (value.Length != variable.Size)
+            {
+                throw new InputException(
+                    $"'{variable}' is {variable.ShapeText}, but its value has {value.Length} entries."
+                );
+            }
+
+            values[variable] = value;
         }
 
-        foreach (var node in Graph.Order([root], values.ContainsKey).Where(node => !values.ContainsKey(node)))
+        foreach (var node in Graph.Order([root], values.ContainsKey))
         {
-            values[node] = node.Op.Evaluate(node, [.. node.Args.Select(arg => values[arg])]);
+            if (!values.ContainsKey(node))
+            {
+                double[][] args = Array.ConvertAll(node.Args, arg => values[arg]);
+                values[node] = node.Op.Evaluate(node, args);
+            }
         }
 
         return [.. values[root]];

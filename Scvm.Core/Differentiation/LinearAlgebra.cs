@@ -5,15 +5,17 @@ namespace Scvm;
 /// </summary>
 internal sealed record Product(bool TransposeLeft, bool TransposeRight) : Primitive("product")
 {
-    public static Expr Of(Expr left, bool transposeLeft, Expr right, bool transposeRight) =>
-        Expr.Make(
-            new Product(transposeLeft, transposeRight),
-            [left, right],
-            transposeLeft ? left.Columns : left.Rows,
-            transposeRight ? right.Rows : right.Columns
-        );
+    public static Expr Of(Expr left, bool transposeLeft, Expr right, bool transposeRight)
+    {
+        int rows = transposeLeft ? left.Columns : left.Rows;
+        int columns = transposeRight ? right.Rows : right.Columns;
+        return Expr.Make(new Product(transposeLeft, transposeRight), [left, right], rows, columns);
+    }
 
-    /// <summary>The length of the sums, and the steps through each factor's entries along and across them.</summary>
+    /// <summary>
+    /// The layout of the factors, by which C[i, j] is the sum over k below Inner of
+    /// left[i · LeftRow + k · LeftInner] · right[k · RightInner + j · RightColumn].
+    /// </summary>
     public (int Inner, int LeftRow, int LeftInner, int RightInner, int RightColumn) Strides(Expr node)
     {
         int inner = node.Args[0].Size / node.Rows;
@@ -38,12 +40,18 @@ internal sealed record Product(bool TransposeLeft, bool TransposeRight) : Primit
         return result;
     }
 
-    public override Expr? Forward(Expr node, Expr?[] tangents) =>
-        Plus(
-            tangents[0] is { } left ? Of(left, TransposeLeft, node.Args[1], TransposeRight) : null,
-            tangents[1] is { } right ? Of(node.Args[0], TransposeLeft, right, TransposeRight) : null
-        );
+    /// <summary>The product rule d(AB) = dA B + A dB.</summary>
+    public override Expr? Forward(Expr node, Expr?[] tangents)
+    {
+        var byLeft = tangents[0] is { } left ? Of(left, TransposeLeft, node.Args[1], TransposeRight) : null;
+        var byRight = tangents[1] is { } right ? Of(node.Args[0], TransposeLeft, right, TransposeRight) : null;
+        return Plus(byLeft, byRight);
+    }
 
+    /// <summary>
+    /// For the cotangent G of AB, that of A is G Bᵀ and that of B is Aᵀ G. A factor that is read transposed gets the
+    /// transpose of its rule.
+    /// </summary>
     public override Expr? Reverse(Expr node, Expr cotangent, int index) =>
         index switch
         {
@@ -72,8 +80,10 @@ internal sealed record Inversion() : Primitive("inverse")
 {
     public override double[] Evaluate(Expr node, double[][] args) => GaussJordan.Invert(args[0], node.Rows).Inverse;
 
+    /// <summary>The rule d(A⁻¹) = −A⁻¹ dA A⁻¹.</summary>
     public override Expr? Forward(Expr node, Expr?[] tangents) => -Expr.MatMul(node, Expr.MatMul(tangents[0]!, node));
 
+    /// <summary>For the cotangent G of A⁻¹, that of A is −A⁻ᵀ G A⁻ᵀ.</summary>
     public override Expr? Reverse(Expr node, Expr cotangent, int index) =>
         -Product.Of(node, true, Product.Of(cotangent, false, node, true), false);
 
@@ -90,5 +100,6 @@ internal sealed record LogDeterminant() : Primitive("logdet")
 
     public override Expr? Reverse(Expr node, Expr cotangent, int index) => cotangent * Gradient(node);
 
+    /// <summary>By Jacobi's formula, the gradient of log |det A| is A⁻ᵀ.</summary>
     private static Expr Gradient(Expr node) => Expr.Transpose(Expr.Inverse(node.Args[0]));
 }

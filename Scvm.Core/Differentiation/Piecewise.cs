@@ -19,8 +19,11 @@ internal sealed record Piecewise(double[] Rows, int Order) : Primitive("piecewis
     public int Count => Rows.Length / RowLength;
 
     /// <summary>Whether stored numbers are whole rows, at least two, whose ends are in order.</summary>
-    public static bool AreRows(double[] values) =>
-        values.Length >= 2 * RowLength && values.Length % RowLength == 0 && values[0] < values[^RowLength];
+    public static bool AreRows(double[] values)
+    {
+        bool areWholeRows = values.Length >= 2 * RowLength && values.Length % RowLength == 0;
+        return areWholeRows && values[0] < values[^RowLength];
+    }
 
     public double Knot(int index) => Rows[index * RowLength];
 
@@ -37,6 +40,7 @@ internal sealed record Piecewise(double[] Rows, int Order) : Primitive("piecewis
         return values;
     }
 
+    /// <summary>The Jacobian is diagonal, so the forward rule is the reverse one.</summary>
     public override Expr? Forward(Expr node, Expr?[] tangents) => Reverse(node, tangents[0]!, 0);
 
     public override Expr? Reverse(Expr node, Expr cotangent, int index) =>
@@ -80,7 +84,8 @@ internal sealed record Piecewise(double[] Rows, int Order) : Primitive("piecewis
         }
     }
 
-    // The last knot belongs to the last interval, so that a table that ends at a wall has its inner slope there.
+    // This is a binary search. The last knot belongs to the last interval, so that a table that ends at a wall has its
+    // inner slope there.
     private int Interval(double x)
     {
         int low = 0;
@@ -92,6 +97,9 @@ internal sealed record Piecewise(double[] Rows, int Order) : Primitive("piecewis
         return low;
     }
 
+    /// <summary>
+    /// The factor p (p − 1) ... (p − Order + 1) that differentiation puts before the term of power p.
+    /// </summary>
     private double FallingFactorial(int power)
     {
         double product = 1;

@@ -22,26 +22,55 @@ internal static class Polynomial
         var degrees = new Dictionary<Expr, double>();
         foreach (var node in Graph.Order([root]))
         {
-            double[] of = [.. node.Args.Select(arg => degrees[arg])];
-            degrees[node] = node.Op switch
-            {
-                _ when node == x => 1,
-                _ when of.All(degree => degree == 0) => 0,
-                Expectation when of[0] == 1 => 0,
-                View or Concatenation or Summation => of.Max(),
-                Product => of.Sum(),
-                Elementwise op when op == Elementwise.Multiply => of.Sum(),
-                Elementwise op when Linear.Contains(op) => of.Max(),
-                Elementwise op when op == Elementwise.Divide && of[1] == 0 => of[0],
-                Elementwise op when (op == Elementwise.Select || op == Elementwise.If) && of[0] == 0 => of.Max(),
-                Elementwise op
-                    when op == Elementwise.Power
-                        && node.Args[1].Values is [>= 1 and var power]
-                        && double.IsInteger(power) => of[0] * power,
-                _ => double.PositiveInfinity,
-            };
+            double[] ofArguments = Array.ConvertAll(node.Args, arg => degrees[arg]);
+            degrees[node] = node == x ? 1 : DegreeOfNode(node, ofArguments);
         }
 
         return degrees[root];
+    }
+
+    private static double DegreeOfNode(Expr node, double[] degrees)
+    {
+        if (degrees.All(degree => degree == 0))
+        {
+            return 0;
+        }
+
+        return node.Op switch
+        {
+            Expectation when degrees[0] == 1 => 0,
+            View or Concatenation or Summation => degrees.Max(),
+            Product => degrees.Sum(),
+            Elementwise function => DegreeOfFunction(function, node.Args, degrees),
+            _ => double.PositiveInfinity,
+        };
+    }
+
+    private static double DegreeOfFunction(Elementwise function, Expr[] args, double[] degrees)
+    {
+        if (function == Elementwise.Multiply)
+        {
+            return degrees.Sum();
+        }
+
+        // A choice between polynomials is one too, if the condition does not depend on x.
+        bool isChoice = function == Elementwise.Select || function == Elementwise.If;
+        if (Linear.Contains(function) || (isChoice && degrees[0] == 0))
+        {
+            return degrees.Max();
+        }
+
+        if (function == Elementwise.Divide && degrees[1] == 0)
+        {
+            return degrees[0];
+        }
+
+        if (function == Elementwise.Power && args[1].Values is [var exponent])
+        {
+            bool isNatural = exponent >= 1 && double.IsInteger(exponent);
+            return isNatural ? degrees[0] * exponent : double.PositiveInfinity;
+        }
+
+        return double.PositiveInfinity;
     }
 }

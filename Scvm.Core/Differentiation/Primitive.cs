@@ -18,7 +18,16 @@ internal abstract record Primitive(string Name)
     /// <summary>A simpler expression for this operation on these arguments, if there is one.</summary>
     public virtual Expr? Simplify(Expr[] args, int rows, int columns) => null;
 
-    protected static Expr? Plus(Expr? a, Expr? b) => a is null || b is null ? a ?? b : a + b;
+    /// <summary>The sum of two terms, either of which may be null for zero.</summary>
+    protected static Expr? Plus(Expr? a, Expr? b)
+    {
+        if (a is null)
+        {
+            return b;
+        }
+
+        return b is null ? a : a + b;
+    }
 }
 
 /// <summary>A named variable.</summary>

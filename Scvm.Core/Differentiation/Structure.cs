@@ -9,10 +9,13 @@ internal sealed record View(int Offset) : Primitive("view")
 
     public override Expr? Reverse(Expr node, Expr cotangent, int index)
     {
-        var whole = node.Args[0];
         static Expr[] Zeros(int count) => count > 0 ? [Expr.Filled(0, count)] : [];
-        return Expr.Stack([.. Zeros(Offset), cotangent, .. Zeros(whole.Size - Offset - node.Size)])
-            .Reshape(whole.Rows, whole.Columns);
+
+        // The entries outside the view get a cotangent of 0.
+        var whole = node.Args[0];
+        int following = whole.Size - Offset - node.Size;
+        var padded = Expr.Stack([.. Zeros(Offset), cotangent, .. Zeros(following)]);
+        return padded.Reshape(whole.Rows, whole.Columns);
     }
 
     public override Expr? Simplify(Expr[] args, int rows, int columns)
@@ -28,8 +31,14 @@ internal sealed record View(int Offset) : Primitive("view")
             return whole.Args[0].View(inner.Offset + Offset, rows, columns);
         }
 
+        if (whole.Op is not Concatenation)
+        {
+            return null;
+        }
+
+        // A view that lies within one part of a concatenation is a view of that part.
         int start = 0;
-        foreach (var part in whole.Op is Concatenation ? whole.Args : [])
+        foreach (var part in whole.Args)
         {
             if (Offset >= start && Offset + rows * columns <= start + part.Size)
             {
@@ -51,8 +60,12 @@ internal sealed record Concatenation() : Primitive("stack")
     public override Expr? Forward(Expr node, Expr?[] tangents) =>
         Expr.Stack([.. tangents.Zip(node.Args, (tangent, arg) => tangent ?? Expr.Filled(0, arg.Size))]);
 
-    public override Expr? Reverse(Expr node, Expr cotangent, int index) =>
-        cotangent.View(node.Args.Take(index).Sum(arg => arg.Size), node.Args[index].Rows, node.Args[index].Columns);
+    public override Expr? Reverse(Expr node, Expr cotangent, int index)
+    {
+        var part = node.Args[index];
+        int offset = node.Args.Take(index).Sum(arg => arg.Size);
+        return cotangent.View(offset, part.Rows, part.Columns);
+    }
 
     public override Expr? Simplify(Expr[] args, int rows, int columns) =>
         args.Length == 1 ? args[0].Reshape(rows, columns) : null;

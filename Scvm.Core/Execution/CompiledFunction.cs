@@ -5,7 +5,6 @@ namespace Scvm;
 /// </summary>
 /// <example>
 /// <code>
-/// var x = Expr.Variable("x", 2);
 /// double[][] points = [[3, 4], [5, 12]];
 /// double[][] lengths = new CompiledFunction([x], Expr.Norm(x)).Evaluate(points); // [[5], [13]]
 /// </code>
@@ -31,13 +30,24 @@ public sealed class CompiledFunction
     }
 
     /// <summary>The output at each point. Pass one array per input, each with one row per point.</summary>
-    public double[][] Evaluate(params double[][][] values) =>
-        values.Length == inputs.Length && values.All(rows => rows.Length == values[0].Length)
-            ? Points.Rows(
-                EvaluateFlat([.. values.Zip(inputs, (rows, input) => Points.Flatten(rows, input.Size))]),
-                outputSize
-            )
-            : throw new InputException($"This function needs {inputs.Length} arrays with equally many rows.");
+    /// <example>
+    /// <code>
+    /// var scaled = new CompiledFunction([Variables.Time, x], Variables.Time * x);
+    /// double[][] times = [[1], [2]];
+    /// double[][] points = [[3, 4], [5, 12]];
+    /// double[][] values = scaled.Evaluate(times, points); // [[3, 4], [10, 24]]
+    /// </code>
+    /// </example>
+    public double[][] Evaluate(params double[][][] values)
+    {
+        if (values.Length != inputs.Length || values.Any(rows => rows.Length != values[0].Length))
+        {
+            throw new InputException($"This function needs {inputs.Length} arrays with equally many rows.");
+        }
+
+        double[][] flat = [.. values.Zip(inputs, (rows, input) => Points.Flatten(rows, input.Size))];
+        return Points.Rows(EvaluateFlat(flat), outputSize);
+    }
 
     internal double[] EvaluateFlat(params double[][] values)
     {

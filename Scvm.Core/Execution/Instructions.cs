@@ -14,6 +14,7 @@ internal sealed unsafe class Instructions<T>(VectorUnit unit, int lanes)
     /// <summary>The size of the work space that <see cref="SumOuter"/> needs.</summary>
     public int PanelSize => lanes * ProductPanel.MostVectors * unit.Width;
 
+    /// <summary>Copies a value into the tile. One that is the same for all points is repeated in every lane.</summary>
     public Instruction<T> Copy(Place from, Place to, int size)
     {
         if (from.Varies)
@@ -26,19 +27,22 @@ internal sealed unsafe class Instructions<T>(VectorUnit unit, int lanes)
         return tile => loop.Run(tile);
     }
 
+    /// <summary>A matrix product for each point, formed one column of the result at a time.</summary>
     public Instruction<T> Multiply(Expr node, Place left, Place right, Place result)
     {
         var (inner, leftRow, leftInner, rightInner, rightColumn) = ((Product)node.Op).Strides(node);
-        var leftUnit = left.Varies ? lanes : 1;
-        var rightUnit = right.Varies ? lanes : 1;
+
+        // An entry of a factor takes a whole row of lanes if it varies, and one number if it does not.
+        int leftUnit = left.Varies ? lanes : 1;
+        int rightUnit = right.Varies ? lanes : 1;
         int vectors = Math.Min(ProductPanel.MostVectors, lanes / unit.Width);
         int step = vectors * unit.Width;
         int columns = node.Columns;
         var panel = new ProductPanel(unit, node.Rows, vectors)
         {
-            A = (left.Varies, leftRow * leftUnit, leftInner * leftUnit),
-            B = (right.Varies, rightInner * rightUnit),
-            C = (false, columns * lanes),
+            A = (left.Varies, Row: leftRow * leftUnit, Inner: leftInner * leftUnit),
+            B = (right.Varies, Inner: rightInner * rightUnit),
+            C = (Adds: false, Row: columns * lanes),
         }.Compile();
         return tile =>
         {
@@ -48,18 +52,21 @@ internal sealed unsafe class Instructions<T>(VectorUnit unit, int lanes)
                 T* c = tile->At(result) + column * lanes;
                 for (int lane = 0; lane < lanes; lane += step)
                 {
-                    panel(tile->At(left) + (left.Varies ? lane : 0), b + (right.Varies ? lane : 0), c + lane, inner);
+                    int leftLane = left.Varies ? lane : 0;
+                    int rightLane = right.Varies ? lane : 0;
+                    panel(tile->At(left) + leftLane, b + rightLane, c + lane, inner);
                 }
             }
         };
     }
 
+    /// <summary>A tabulated function. An argument that does not vary is first repeated in every lane.</summary>
     public Instruction<T> LookUp(Piecewise table, int size, Place source, Place result)
     {
-        var spread = source.Varies ? null : Copy(source, result, size);
+        var broadcast = source.Varies ? null : Copy(source, result, size);
         return tile =>
         {
-            spread?.Invoke(tile);
+            broadcast?.Invoke(tile);
             var arguments = new Span<T>(tile->At(source.Varies ? source : result), size * lanes);
             table.Apply<T>(arguments, new(tile->At(result), size * lanes));
         };
@@ -75,12 +82,10 @@ internal sealed unsafe class Instructions<T>(VectorUnit unit, int lanes)
             {
                 for (int k = 0; k < args.Length; k++)
                 {
-                    Layout<T>.Store(
-                        tile->At(sources[k]) + (sources[k].Varies ? lane : 0),
-                        sources[k].Varies ? lanes : 1,
-                        args[k],
-                        args[k].Length
-                    );
+                    var source = sources[k];
+                    T* firstEntry = tile->At(source) + (source.Varies ? lane : 0);
+                    int stride = source.Varies ? lanes : 1;
+                    Layout<T>.Store(firstEntry, stride, args[k], args[k].Length);
                 }
 
                 node.Op.Evaluate(node, args).CopyTo(rows, lane * node.Size);
@@ -101,28 +106,26 @@ internal sealed unsafe class Instructions<T>(VectorUnit unit, int lanes)
     public Instruction<T> SumOuter(Place left, int rows, Place right, int columns, Place sums, int stride, Place work)
     {
         int width = ProductPanel.MostVectors * unit.Width;
-        ProductPanel.Code Panel(int size) =>
-            new ProductPanel(unit, rows, size / unit.Width)
+        var panels = new ProductPanel.Code[(stride + width - 1) / width];
+        for (int i = 0; i < panels.Length; i++)
+        {
+            int vectors = Math.Min(width, stride - i * width) / unit.Width;
+            var panel = new ProductPanel(unit, rows, vectors)
             {
-                A = (false, lanes, 1),
-                B = (true, width),
-                C = (true, stride),
-            }.Compile();
-        var panels = Enumerable
-            .Range(0, (stride + width - 1) / width)
-            .Select(i => Panel(Math.Min(width, stride - i * width)))
-            .ToArray();
+                A = (Varies: false, Row: lanes, Inner: 1),
+                B = (Varies: true, Inner: width),
+                C = (Adds: true, Row: stride),
+            };
+            panels[i] = panel.Compile();
+        }
+
         return tile =>
         {
-            for (int i = 0, first = 0; i < panels.Length; i++, first += width)
+            for (int i = 0; i < panels.Length; i++)
             {
-                Layout<T>.Transpose(
-                    tile->At(right) + first * lanes,
-                    Math.Min(width, columns - first),
-                    lanes,
-                    tile->At(work),
-                    width
-                );
+                int first = i * width;
+                int count = Math.Min(width, columns - first);
+                Layout<T>.Transpose(tile->At(right) + first * lanes, count, lanes, tile->At(work), width);
                 panels[i](tile->At(left), tile->At(work), tile->At(sums) + first, tile->Count);
             }
         };

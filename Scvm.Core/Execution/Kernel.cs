@@ -9,10 +9,14 @@ namespace Scvm;
 /// </summary>
 internal sealed class Kernel
 {
+    // These are the points in a tile of the main stage, in each precision, and the groups in a tile of the others.
+    private const int SingleLanes = 64;
+    private const int DoubleLanes = 32;
     private const int GroupLanes = 8;
+
     private readonly TileRunner<double>? before;
-    private readonly TileRunner<double>? after;
     private readonly ITileRunner main;
+    private readonly TileRunner<double>? after;
     private readonly int hoistedSize;
     private readonly int totalsSize;
     private readonly int sumsSize;
@@ -20,11 +24,7 @@ internal sealed class Kernel
     public Kernel(Signature signature, Precision precision)
     {
         var order = Graph.Order([.. signature.Outputs, .. signature.Sums]);
-        HashSet<Expr> inputs = [.. signature.Shared, .. signature.PerGroup, .. signature.PerPoint];
-        if (order.Find(node => node.Op is Symbol or Expectation && !inputs.Contains(node)) is { } unbound)
-        {
-            throw new InputException($"'{unbound}' ({unbound.ShapeText}) is not among the inputs, so it has no value.");
-        }
+        RequireBound(order, signature);
 
         var varying = Graph.Downstream(order, signature.PerPoint);
         var split = SumSplit.Of(signature, varying);
@@ -33,7 +33,7 @@ internal sealed class Kernel
         totalsSize = SizeOf(split.Totals);
         sumsSize = SizeOf(signature.Sums);
 
-        int lanes = precision == Precision.Bits32 ? 64 : 32;
+        int lanes = precision == Precision.Bits32 ? SingleLanes : DoubleLanes;
         var plan = new TilePlan(
             signature.Shared,
             hoisted,
@@ -50,18 +50,14 @@ internal sealed class Kernel
         var parts = new Dictionary<Expr, Expr>([.. Parts(signature.PerGroup, row), .. Parts(split.Totals, totals)]);
         if (hoisted.Length > 0)
         {
-            before = new TileRunner<double>(
-                new(signature.Shared, [], [row], Graph.Substitute([Expr.Stack(hoisted)], parts), [], GroupLanes)
-            );
+            var outputs = Graph.Substitute([Expr.Stack(hoisted)], parts);
+            before = new(new TilePlan(signature.Shared, PerGroup: [], PerPoint: [row], outputs, Sums: [], GroupLanes));
         }
 
         if (split.PerGroup.Length > 0)
         {
-            var values = Graph.Substitute([.. split.PerGroup.Select(sum => sum.Value)], parts);
-            var sums = split
-                .PerGroup.Zip(values, (sum, value) => sum with { Value = value })
-                .SelectMany(sum => SumSplit.Terms(sum, _ => true));
-            after = new TileRunner<double>(new(signature.Shared, [], [row, totals], [], [.. sums], GroupLanes));
+            var sums = TermsOverGroups(split.PerGroup, parts);
+            after = new(new TilePlan(signature.Shared, PerGroup: [], [row, totals], Outputs: [], sums, GroupLanes));
         }
     }
 
@@ -77,12 +73,13 @@ internal sealed class Kernel
         main.Run(shared, groups with { Rows = hoisted }, inputs, outputs, sums, (totals, totalsSize));
         if (after is not null)
         {
+            // The last of each group's totals is its number of points.
             for (int group = 1; group <= groups.Count; group++)
             {
                 totals[group * totalsSize - 1] = groups.Points;
             }
 
-            after.Run(shared, new(1, groups.Count, []), [RowsOf(groups), totals], [], sums, ([], 0));
+            after.Run(shared, Groups.One(groups.Count), [RowsOf(groups), totals], [], sums, ([], 0));
         }
 
         ArrayPool<double>.Shared.Return(totals);
@@ -107,12 +104,38 @@ internal sealed class Kernel
     }
 
     /// <summary>Each variable with its part of a vector that holds them all end to end.</summary>
-    public static IEnumerable<KeyValuePair<Expr, Expr>> Parts(IEnumerable<Expr> variables, Expr whole) =>
-        Summand
-            .EndToEnd(variables)
-            .Select(part =>
-                KeyValuePair.Create(part.Value, whole.View(part.Offset, part.Value.Rows, part.Value.Columns))
-            );
+    public static IEnumerable<KeyValuePair<Expr, Expr>> Parts(IEnumerable<Expr> variables, Expr whole)
+    {
+        int offset = 0;
+        foreach (var variable in variables)
+        {
+            yield return new(variable, whole.View(offset, variable.Rows, variable.Columns));
+            offset += variable.Size;
+        }
+    }
+
+    private static void RequireBound(List<Expr> order, Signature signature)
+    {
+        HashSet<Expr> inputs = [.. signature.Shared, .. signature.PerGroup, .. signature.PerPoint];
+        var unbound = order.Find(node => node.Op is Symbol or Expectation && !inputs.Contains(node));
+        if (unbound is not null)
+        {
+            throw new InputException($"'{unbound}' ({unbound.ShapeText}) is not among the inputs, so it has no value.");
+        }
+    }
+
+    /// <summary>The sums of the last stage, in terms of its inputs, with every addition split into its terms.</summary>
+    private static Summand[] TermsOverGroups(Summand[] sums, Dictionary<Expr, Expr> parts)
+    {
+        var values = Graph.Substitute([.. sums.Select(sum => sum.Value)], parts);
+        var terms = new List<Summand>();
+        for (int i = 0; i < sums.Length; i++)
+        {
+            terms.AddRange(SumSplit.Terms(sums[i] with { Value = values[i] }, _ => true));
+        }
+
+        return [.. terms];
+    }
 
     /// <summary>The values that the points read, that depend on no point, and that have to be computed.</summary>
     private static Expr[] Hoistable(Signature signature, SumSplit split, HashSet<Expr> varying)
@@ -121,18 +144,18 @@ internal sealed class Kernel
         bool IsUniform(Expr node) => !varying.Contains(node);
         bool IsComputed(Expr node) => node.Op is not Literal && !shared.Contains(node);
         Expr[] roots = [.. signature.Outputs, .. split.PerPoint.Select(sum => sum.Value)];
-        return
-        [
-            .. Graph.Order(roots, IsUniform).Where(IsUniform).Select(Schedule.Storage).Where(IsComputed).Distinct(),
-        ];
+        var uniform = Graph.Order(roots, IsUniform).Where(IsUniform);
+        return [.. uniform.Select(Schedule.Storage).Where(IsComputed).Distinct()];
     }
 
+    /// <summary>The groups' inputs. Where there are none, a 0 stands in, since an expression cannot be empty.</summary>
     private static double[] RowsOf(Groups groups) => groups.Rows.Length > 0 ? groups.Rows : new double[groups.Count];
 
+    /// <summary>Runs the first stage. The caller returns the array to the pool.</summary>
     private double[] Hoist(double[] shared, Groups groups)
     {
         var hoisted = ArrayPool<double>.Shared.Rent(groups.Count * hoistedSize);
-        before?.Run(shared, new(1, groups.Count, []), [RowsOf(groups)], [hoisted], null, ([], 0));
+        before?.Run(shared, Groups.One(groups.Count), [RowsOf(groups)], [hoisted], null, ([], 0));
         return hoisted;
     }
 }

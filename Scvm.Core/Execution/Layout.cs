@@ -32,6 +32,7 @@ internal static unsafe class Layout<T>
         }
     }
 
+    /// <summary>The inverse of <see cref="Load"/>, for as many lanes as there are rows.</summary>
     [MethodImpl(MethodImplOptions.AggressiveOptimization)]
     public static void Store(T* source, int lanes, Span<double> rows, int size)
     {
@@ -47,6 +48,7 @@ internal static unsafe class Layout<T>
         }
     }
 
+    /// <summary>Copies numbers in their order, and rounds them to the tile's precision.</summary>
     [MethodImpl(MethodImplOptions.AggressiveOptimization)]
     public static void Convert(ReadOnlySpan<double> source, T* target)
     {
@@ -59,9 +61,9 @@ internal static unsafe class Layout<T>
         int i = 0;
         for (; i + Vector<float>.Count <= source.Length; i += Vector<float>.Count)
         {
-            Vector
-                .Narrow(new Vector<double>(source[i..]), new Vector<double>(source[(i + Vector<double>.Count)..]))
-                .Store((float*)target + i);
+            var lower = new Vector<double>(source[i..]);
+            var upper = new Vector<double>(source[(i + Vector<double>.Count)..]);
+            Vector.Narrow(lower, upper).Store((float*)target + i);
         }
 
         for (; i < source.Length; i++)
@@ -70,6 +72,7 @@ internal static unsafe class Layout<T>
         }
     }
 
+    /// <summary>target += source, in double precision.</summary>
     [MethodImpl(MethodImplOptions.AggressiveOptimization)]
     public static void AddTo(T* source, Span<double> target)
     {
@@ -100,16 +103,16 @@ internal static unsafe class Layout<T>
     public static void Transpose(T* source, int rows, int lanes, T* target, int stride)
     {
         int row = 0;
-        for (; Avx.IsSupported && typeof(T) == typeof(float) && row + 8 <= rows; row += 8)
+        if (Avx.IsSupported && typeof(T) == typeof(float))
         {
-            for (int lane = 0; lane < lanes; lane += 4)
+            for (; row + 8 <= rows; row += 8)
             {
-                TransposeBlock(
-                    (float*)source + row * lanes + lane,
-                    lanes,
-                    (float*)target + lane * stride + row,
-                    stride
-                );
+                for (int lane = 0; lane < lanes; lane += 4)
+                {
+                    float* from = (float*)source + row * lanes + lane;
+                    float* to = (float*)target + lane * stride + row;
+                    TransposeBlock(from, lanes, to, stride);
+                }
             }
         }
 

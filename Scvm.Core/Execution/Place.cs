@@ -21,6 +21,9 @@ internal enum Space
 /// <summary>Where a value lies, counted in numbers from the start of its space.</summary>
 internal readonly record struct Place(Space Space, int Offset)
 {
+    /// <summary>
+    /// Whether the value differs from point to point, so that each of its entries fills a row of lanes.
+    /// </summary>
     public bool Varies => Space == Space.Tile;
 }
 
@@ -38,13 +41,15 @@ internal unsafe struct Tile<T>
     public int Count;
 
     [MethodImpl(MethodImplOptions.AggressiveInlining)]
-    public readonly T* At(Place place) =>
-        place.Offset
-        + place.Space switch
+    public readonly T* At(Place place)
+    {
+        T* start = place.Space switch
         {
             Space.Tile => Values,
             Space.Shared => Shared,
             Space.Group => Group,
             _ => Sums,
         };
+        return start + place.Offset;
+    }
 }

@@ -30,7 +30,7 @@ internal sealed class Routine
         return Keep();
     }
 
-    /// <summary>Names the address or counter on top of the evaluation stack.</summary>
+    /// <summary>Stores the address or counter on top of the evaluation stack in a new local.</summary>
     public LocalBuilder Keep()
     {
         var local = IL.DeclareLocal(typeof(nint));
@@ -51,6 +51,7 @@ internal sealed class Routine
         return Keep();
     }
 
+    /// <summary>Moves an address or a byte offset on by a count of floating-point numbers.</summary>
     public void Advance(LocalBuilder address, int numbers)
     {
         PushAddress(address, null, numbers);
@@ -77,16 +78,23 @@ internal sealed class Routine
     /// The vectors from address + index + offset on; or, unless it <paramref name="varies"/>, the one number there in
     /// every lane.
     /// </summary>
-    public Lanes Load(bool varies, LocalBuilder address, LocalBuilder? index, int offset = 0, int vectors = 1) =>
-        Lanes.Named(IL, unit, varies ? vectors : 1, i =>
+    public Lanes Load(bool varies, LocalBuilder address, LocalBuilder? index, int offset = 0, int vectors = 1)
+    {
+        void PushVector(int register)
         {
-            PushAddress(address, index, offset + i * unit.Width);
-            IL.Emit(OpCodes.Ldobj, varies ? unit.Vector : unit.Element);
-            if (!varies)
-            {
-                IL.Emit(OpCodes.Call, unit.Broadcast);
-            }
-        });
+            PushAddress(address, index, offset + register * unit.Width);
+            IL.Emit(OpCodes.Ldobj, unit.Vector);
+        }
+
+        void PushBroadcast(int register)
+        {
+            PushAddress(address, index, offset);
+            IL.Emit(OpCodes.Ldobj, unit.Element);
+            IL.Emit(OpCodes.Call, unit.Broadcast);
+        }
+
+        return varies ? Lanes.Declare(IL, unit, vectors, PushVector) : Lanes.Declare(IL, unit, 1, PushBroadcast);
+    }
 
     public void Store(Lanes value, LocalBuilder address, LocalBuilder? index, int offset = 0, int vectors = 1)
     {

@@ -6,6 +6,7 @@ namespace Scvm;
 internal static unsafe class Scratch
 {
     private const int Alignment = 64;
+    private const int Spaces = (int)Space.Sums + 1;
 
     [ThreadStatic]
     private static byte[]?[]? blocks;
@@ -14,19 +15,29 @@ internal static unsafe class Scratch
     public static T* Take<T>(Space space, long count)
         where T : unmanaged
     {
-        ref byte[]? block = ref (blocks ??= new byte[4][])[(int)space];
+        blocks ??= new byte[Spaces][];
         long bytes = count * sizeof(T) + Alignment;
+        ref byte[]? block = ref blocks[(int)space];
         if (block is null || block.Length < bytes)
         {
-            block =
-                bytes <= Array.MaxLength
-                    ? GC.AllocateArray<byte>((int)bytes, pinned: true)
-                    : throw new InputException(
-                        "The computation needs more than 2 GB for one tile of points. "
-                            + "Use a smaller network, or probes for the divergence."
-                    );
+            block = AllocatePinned(bytes);
         }
 
-        return (T*)(((nuint)Unsafe.AsPointer(ref block[0]) + Alignment - 1) & ~(nuint)(Alignment - 1));
+        nuint start = (nuint)Unsafe.AsPointer(ref block[0]);
+        nuint aligned = (start + Alignment - 1) & ~(nuint)(Alignment - 1);
+        return (T*)aligned;
+    }
+
+    private static byte[] AllocatePinned(long bytes)
+    {
+        if (bytes > Array.MaxLength)
+        {
+            throw new InputException(
+                "The computation needs more than 2 GB for one tile of points. "
+                    + "Use a smaller network, or probes for the divergence."
+            );
+        }
+
+        return GC.AllocateArray<byte>((int)bytes, pinned: true);
     }
 }

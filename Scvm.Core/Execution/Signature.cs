@@ -28,9 +28,17 @@ internal sealed record Signature
 /// <param name="ByGroup">Whether each group has its own sum.</param>
 internal sealed record Summand(Expr Value, int Offset, bool ByGroup = false)
 {
+    /// <summary>Gives each value the offset at which the one before it ends.</summary>
     public static Summand[] EndToEnd(IEnumerable<Expr> values, bool byGroup = false)
     {
-        int end = 0;
-        return [.. values.Select(value => new Summand(value, (end += value.Size) - value.Size, byGroup))];
+        var summands = new List<Summand>();
+        int offset = 0;
+        foreach (var value in values)
+        {
+            summands.Add(new(value, offset, byGroup));
+            offset += value.Size;
+        }
+
+        return [.. summands];
     }
 }

@@ -1,81 +1,109 @@
 namespace Scvm;
 
 /// <summary>
-/// Moves sums over points inwards through linear operations whose coefficients are the same for a whole group.
-/// The gradient of a time network is then formed once per time, from a few per-group totals, instead of once per point.
+/// Moves sums over points inwards through linear operations whose coefficients are the same for a whole group, by
+/// Σᵢ (A yᵢ + b) = A Σᵢ yᵢ + n b. The gradient of a time network is then formed once per time, from a few per-group
+/// totals, instead of once per point.
 /// </summary>
 /// <param name="PerPoint">What to sum over points: straight into the results, or into a group's totals.</param>
 /// <param name="Totals">Variables for a group's totals, in order, followed by one for its number of points.</param>
 /// <param name="PerGroup">What to sum over groups, in terms of the totals.</param>
 internal sealed record SumSplit(Summand[] PerPoint, Expr[] Totals, Summand[] PerGroup)
 {
+    /// <param name="signature">What the kernel computes.</param>
+    /// <param name="varying">The nodes that differ from point to point.</param>
     public static SumSplit Of(Signature signature, HashSet<Expr> varying)
     {
         // A value that each point computes anyway is cheaper to sum than its parts.
-        var innermost = Ends(signature.Sums, node => IsLinear(node, varying)).Where(varying.Contains);
-        var needed = Graph.Order([.. signature.Outputs, .. innermost]).ToHashSet();
-        bool Passes(Expr node) => IsLinear(node, varying) && !needed.Contains(node);
+        var innermost = Frontier(signature.Sums, node => IsLinear(node, varying)).Where(varying.Contains);
+        var computedAnyway = Graph.Order([.. signature.Outputs, .. innermost]).ToHashSet();
+        bool SumMovesThrough(Expr node) => IsLinear(node, varying) && !computedAnyway.Contains(node);
 
-        var terms = Summand
-            .EndToEnd(signature.Sums)
-            .SelectMany(sum => Terms(sum, Passes))
-            .ToLookup(term => varying.Contains(term.Value) && !Passes(term.Value));
-        var indirect = terms[false].Select(term => term.Value).ToList();
-        var ends = Ends(indirect, Passes).Where(varying.Contains).ToList();
-        var totals = ends.ToDictionary(end => end, end => Expr.Fresh(end.Rows, end.Columns));
-        var count = Expr.Fresh(1);
-        Expr[] variables = [.. ends.Select(end => totals[end]), count];
-
-        Expr Total(Expr node) => varying.Contains(node) ? totals[node] : node * count;
-        foreach (var node in Graph.Order(indirect, node => !Passes(node)).Where(Passes))
+        // A direct term is summed over the points as it stands. An indirect one is formed from a group's totals.
+        var direct = new List<Summand>();
+        var indirect = new List<Summand>();
+        foreach (var term in Summand.EndToEnd(signature.Sums).SelectMany(sum => Terms(sum, SumMovesThrough)))
         {
-            var args = node.Args.Select(arg => IsScaling(node) && !varying.Contains(arg) ? arg : Total(arg));
-            totals[node] = Expr.Make(node.Op, [.. args], node.Rows, node.Columns);
-        }
-
-        var perGroup = terms[false].Select(term => term with { Value = Total(term.Value) });
-        return new([.. terms[true], .. Summand.EndToEnd(ends, byGroup: true)], variables, [.. perGroup]);
-    }
-
-    /// <summary>
-    /// The terms that add up to a summand, looking through the additions that <paramref name="opens"/> accepts.
-    /// </summary>
-    public static IEnumerable<Summand> Terms(Summand sum, Func<Expr, bool> opens)
-    {
-        var open = new Stack<Expr>([sum.Value]);
-        var opened = new HashSet<Expr>();
-        while (open.TryPop(out var node))
-        {
-            if (node.Op == Elementwise.Add && node.Args[0].Size == node.Args[1].Size && opens(node) && opened.Add(node))
+            if (varying.Contains(term.Value) && !SumMovesThrough(term.Value))
             {
-                open.Push(node.Args[1]);
-                open.Push(node.Args[0]);
+                direct.Add(term);
             }
             else
             {
-                yield return sum with
-                {
-                    Value = node,
-                };
+                indirect.Add(term);
+            }
+        }
+
+        // Where the sum can move no further, a new variable stands for the group's total.
+        var roots = indirect.ConvertAll(term => term.Value);
+        var totalled = Frontier(roots, SumMovesThrough).Where(varying.Contains).ToList();
+        var totals = totalled.ToDictionary(node => node, node => Expr.Fresh(node.Rows, node.Columns));
+        var pointCount = Expr.Fresh(1);
+        Expr[] variables = [.. totalled.Select(node => totals[node]), pointCount];
+
+        // Each linear operation is then applied to the totals of its arguments. Its coefficients stay as they are.
+        Expr Total(Expr node) => varying.Contains(node) ? totals[node] : node * pointCount;
+        foreach (var node in Graph.Order(roots, node => !SumMovesThrough(node)).Where(SumMovesThrough))
+        {
+            bool IsCoefficient(Expr arg) => IsScaling(node) && !varying.Contains(arg);
+            Expr[] args = Array.ConvertAll(node.Args, arg => IsCoefficient(arg) ? arg : Total(arg));
+            totals[node] = Expr.Make(node.Op, args, node.Rows, node.Columns);
+        }
+
+        Summand[] perPoint = [.. direct, .. Summand.EndToEnd(totalled, byGroup: true)];
+        Summand[] perGroup = [.. indirect.Select(term => term with { Value = Total(term.Value) })];
+        return new(perPoint, variables, perGroup);
+    }
+
+    /// <summary>
+    /// The terms that add up to a summand, looking through the additions that <paramref name="maySplit"/> accepts.
+    /// </summary>
+    public static IEnumerable<Summand> Terms(Summand sum, Func<Expr, bool> maySplit)
+    {
+        // Each addition is split at most once, since shared ones could otherwise give exponentially many terms.
+        var pending = new Stack<Expr>([sum.Value]);
+        var split = new HashSet<Expr>();
+        while (pending.TryPop(out var node))
+        {
+            bool addsEqualSizes = node.Op == Elementwise.Add && node.Args[0].Size == node.Args[1].Size;
+            if (addsEqualSizes && maySplit(node) && split.Add(node))
+            {
+                pending.Push(node.Args[1]);
+                pending.Push(node.Args[0]);
+            }
+            else
+            {
+                yield return new Summand(node, sum.Offset, sum.ByGroup);
             }
         }
     }
 
-    private static IEnumerable<Expr> Ends(IEnumerable<Expr> roots, Func<Expr, bool> passes) =>
+    /// <summary>The nodes at which a walk down from the roots stops, since it may not pass through them.</summary>
+    private static IEnumerable<Expr> Frontier(IEnumerable<Expr> roots, Func<Expr, bool> passes) =>
         Graph.Order(roots, node => !passes(node)).Where(node => !passes(node));
 
     private static bool IsScaling(Expr node) =>
         node.Op is Product || node.Op == Elementwise.Multiply || node.Op == Elementwise.Divide;
 
-    private static bool IsLinear(Expr node, HashSet<Expr> varying) =>
-        varying.Contains(node)
-        && (
-            IsScaling(node)
-                ? !varying.Contains(node.Args[1]) || (!varying.Contains(node.Args[0]) && node.Op != Elementwise.Divide)
-                : node.Op
-                    is View
-                        or Concatenation
-                        or Summation
-                        or Elementwise { Name: "add" or "subtract" or "negate" or "copy" }
-        );
+    /// <summary>Whether a node varies, and is affine in those of its arguments that vary.</summary>
+    private static bool IsLinear(Expr node, HashSet<Expr> varying)
+    {
+        if (!varying.Contains(node))
+        {
+            return false;
+        }
+
+        if (node.Op == Elementwise.Divide)
+        {
+            return !varying.Contains(node.Args[1]);
+        }
+
+        if (IsScaling(node))
+        {
+            return !varying.Contains(node.Args[0]) || !varying.Contains(node.Args[1]);
+        }
+
+        bool movesEntries = node.Op is View or Concatenation or Summation;
+        return movesEntries || node.Op is Elementwise { Name: "add" or "subtract" or "negate" or "copy" };
+    }
 }

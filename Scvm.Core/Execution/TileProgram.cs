@@ -2,242 +2,206 @@ using System.Numerics;
 
 namespace Scvm;
 
-/// <summary>One stage of a kernel. The inputs are leaves: nothing under them is computed.</summary>
-internal sealed record TilePlan(
-    IReadOnlyList<Expr> Shared,
-    IReadOnlyList<Expr> PerGroup,
-    IReadOnlyList<Expr> PerPoint,
-    IReadOnlyList<Expr> Outputs,
-    Summand[] Sums,
-    int Lanes
-);
-
-/// <summary>Partial sums of a rows × columns block with padded rows, and their place in the results.</summary>
-internal sealed record Accumulator(int Target, bool ByGroup, int Rows, int Columns, int Stride)
-{
-    public int Offset { get; init; }
-}
-
 /// <summary>
-/// The instructions that take one tile of points through a stage, and the layout of its memory. Buffers are reused by
-/// liveness.
+/// The instructions that take one tile of points through a stage. A value's buffer is freed after its last read.
 /// </summary>
 internal sealed class TileProgram<T>
     where T : unmanaged, INumber<T>
 {
-    // Buffers whose distances are powers of two would compete for the same cache sets.
-    private const int Skew = 80;
-
     private readonly VectorUnit unit = VectorUnit.For(typeof(T) == typeof(float) ? Precision.Bits32 : Precision.Bits64);
-    private readonly Dictionary<Expr, Place> places = [];
-    private readonly Dictionary<int, Stack<Place>> free = [];
-    private readonly Dictionary<Accumulator, Accumulator> accumulators = [];
-    private readonly Dictionary<Expr, int> sharedSources;
+    private readonly TilePlan plan;
     private readonly Instructions<T> build;
     private readonly Place panel;
-    private readonly int lanes;
+    private readonly HashSet<Expr> leaves;
+
+    // This counts the instructions and outputs that have yet to read each value.
+    private readonly Dictionary<Expr, int> readsLeft;
 
     public TileProgram(TilePlan plan)
     {
-        lanes = plan.Lanes;
+        this.plan = plan;
         build = new(unit, plan.Lanes);
-        sharedSources = Summand.EndToEnd(plan.Shared).ToDictionary(part => part.Value, part => part.Offset);
-        Array.ForEach(Summand.EndToEnd(plan.PerGroup), part => places[part.Value] = new(Space.Group, part.Offset));
-        panel = Allocate(build.PanelSize / lanes);
-        Inputs = [.. plan.PerPoint.Select(input => places[input] = Allocate(input.Size))];
+        Memory = new(plan);
+        panel = Memory.Allocate(build.PanelSize / plan.Lanes);
+        Inputs = [.. plan.PerPoint.Select(Memory.Allocate)];
 
-        bool IsLeaf(Expr node) => node.Op is Literal or Symbol || places.ContainsKey(node);
-        bool Varies(Expr node) =>
-            Schedule.Storage(node) is var whole && (!IsLeaf(whole) || plan.PerPoint.Contains(whole));
-        var waiting = plan
-            .Sums.Select(sum =>
-                (Sum: sum, Reads: IsOuter(sum.Value) && sum.Value.Args.All(Varies) ? sum.Value.Args : [sum.Value])
-            )
-            .ToList();
-        Expr[] roots = [.. plan.Outputs, .. waiting.SelectMany(entry => entry.Reads)];
-        var order = Graph.Order(roots, IsLeaf);
-        var leaves = order.Where(IsLeaf).ToHashSet();
-        var steps = Schedule.Steps(order, leaves, roots).ToList();
-        var reads = steps
-            .SelectMany(step => step.SelectMany(node => node.Args))
-            .Concat(roots)
-            .CountBy(Schedule.Storage)
-            .ToDictionary();
-
-        void Release(IEnumerable<Expr> values)
-        {
-            foreach (var value in values.Select(Schedule.Storage))
-            {
-                reads[value]--;
-                bool ownsBuffer = !leaves.Contains(value) && places.ContainsKey(value);
-                if (reads[value] == 0 && ownsBuffer)
-                {
-                    free[value.Size].Push(places[value]);
-                }
-            }
-        }
+        PendingSum[] sums = Array.ConvertAll(plan.Sums, sum => new PendingSum(sum, OperandsOf(sum.Value)));
+        Expr[] roots = [.. plan.Outputs, .. sums.SelectMany(sum => sum.Operands)];
+        var order = Graph.Order(roots, IsAvailable);
+        leaves = [.. order.Where(IsAvailable)];
+        var steps = Schedule.Steps(order, leaves, roots);
+        var reads = steps.SelectMany(ArgumentsOf).Concat(roots);
+        readsLeft = reads.CountBy(Schedule.Storage).ToDictionary();
 
         // Each sum is taken as soon as it can be, while its operands are in cache.
-        var sumsByOperand = waiting
-            .SelectMany((entry, i) => entry.Reads.Select(read => (Schedule.Storage(read), i)))
-            .ToLookup(pair => pair.Item1, pair => pair.i);
-        var taken = new HashSet<int>();
-        void TakeSums(IEnumerable<int> candidates)
-        {
-            foreach (int i in candidates)
-            {
-                bool isReady = waiting[i].Reads.Select(Schedule.Storage).All(IsLeaf);
-                if (isReady && taken.Add(i))
-                {
-                    AddSum(waiting[i].Sum, waiting[i].Reads);
-                    Release(waiting[i].Reads);
-                }
-            }
-        }
-
-        TakeSums(Enumerable.Range(0, waiting.Count));
+        var sumsByOperand = ByOperand(sums);
+        AddReadySums(sums);
         foreach (var step in steps)
         {
-            var args = step.SelectMany(node => node.Args).ToList();
-            bool IsReadLater(Expr node) => reads[node] > args.Count(arg => arg == node);
-            foreach (var node in step.Where(IsReadLater))
-            {
-                places[node] = Allocate(node.Size);
-            }
-
             AddStep(step);
-            Release(args);
-            TakeSums(step.SelectMany(node => sumsByOperand[node]));
+            AddReadySums(step.SelectMany(node => sumsByOperand[node]));
         }
 
-        // An output gets its own buffer, so that a scan can copy outputs over inputs in any order.
-        Outputs =
-        [
-            .. plan.Outputs.Select(output =>
-                leaves.Contains(Schedule.Storage(output)) ? Copied(output) : PlaceOf(output)
-            ),
-        ];
+        Outputs = [.. plan.Outputs.Select(PlaceOfOutput)];
     }
 
     public List<Instruction<T>> Steps { get; } = [];
+
+    public TileMemory Memory { get; }
 
     public Place[] Inputs { get; }
 
     public Place[] Outputs { get; }
 
-    /// <summary>
-    /// What fills the shared space: constants, and parts of the shared inputs where the constant is null.
-    /// </summary>
-    public List<(double[]? Constant, int Source, int Size, int Offset)> SharedParts { get; } = [];
+    private static IEnumerable<Expr> ArgumentsOf(List<Expr> step) => step.SelectMany(node => node.Args);
 
-    public IEnumerable<Accumulator> Accumulators => accumulators.Values;
-
-    public int TileSize { get; private set; }
-
-    public int SharedSize { get; private set; }
-
-    public int SumsSize { get; private set; }
-
-    private static bool IsOuter(Expr node) => node.Op is Product product && product.Strides(node).Inner == 1;
-
-    private unsafe void AddStep(List<Expr> step)
+    private static ILookup<Expr, PendingSum> ByOperand(PendingSum[] sums)
     {
-        var node = step[0];
-        if (Schedule.LoopLength(node) > 0)
+        var pairs = sums.SelectMany(sum => sum.Operands, (sum, operand) => (Sum: sum, Operand: operand));
+        return pairs.ToLookup(pair => Schedule.Storage(pair.Operand), pair => pair.Sum);
+    }
+
+    /// <summary>Whether a node is a constant or an input, or has been stored by an earlier instruction.</summary>
+    private bool IsAvailable(Expr node) => node.Op is Literal or Symbol || Memory.Holds(node);
+
+    /// <summary>
+    /// What a sum reads. That of an outer product reads the two factors, since Σᵢ aᵢbᵢᵀ is one matrix product over the
+    /// points, and the outer products need never be formed.
+    /// </summary>
+    private Expr[] OperandsOf(Expr summand)
+    {
+        bool Varies(Expr node)
         {
-            var loop = new FusedLoop(unit, lanes, step, PlaceOf, result =>
-                places.TryGetValue(result, out var place) ? place : null
-            );
-            Steps.Add(tile => loop.Run(tile));
+            var whole = Schedule.Storage(node);
+            return !IsAvailable(whole) || plan.PerPoint.Contains(whole);
         }
-        else if (node.Op is Concatenation)
+
+        bool isOuterProduct = summand.Op is Product product && product.Strides(summand).Inner == 1;
+        return isOuterProduct && summand.Args.All(Varies) ? summand.Args : [summand];
+    }
+
+    private void AddStep(List<Expr> step)
+    {
+        // A result that nothing reads outside its own step needs no buffer.
+        Expr[] args = [.. ArgumentsOf(step)];
+        foreach (var node in step)
         {
-            Steps.AddRange(
-                Summand
-                    .EndToEnd(node.Args)
-                    .Select(part => build.Copy(PlaceOf(part.Value), Entry(places[node], part.Offset), part.Value.Size))
-            );
+            if (readsLeft[node] > args.Count(arg => arg == node))
+            {
+                Memory.Allocate(node);
+            }
+        }
+
+        if (Schedule.LoopLength(step[0]) > 0)
+        {
+            AddFusedLoop(step);
+        }
+        else if (step[0].Op is Concatenation)
+        {
+            AddConcatenation(step[0]);
         }
         else
         {
-            Place[] sources = [.. node.Args.Select(PlaceOf)];
-            Steps.Add(
-                node.Op switch
-                {
-                    Product => build.Multiply(node, sources[0], sources[1], places[node]),
-                    Piecewise table => build.LookUp(table, node.Size, sources[0], places[node]),
-                    _ => build.ByLane(node, sources, places[node]),
-                }
-            );
+            Steps.Add(InstructionFor(step[0]));
         }
+
+        CountAsRead(args);
     }
 
-    private void AddSum(Summand sum, Expr[] reads)
+    private unsafe void AddFusedLoop(List<Expr> nodes)
     {
-        var (rows, columns) = reads.Length == 2 ? (sum.Value.Rows, sum.Value.Columns) : (1, sum.Value.Size);
-        var shape = new Accumulator(
-            sum.Offset,
-            sum.ByGroup,
-            rows,
-            columns,
-            (columns + unit.Width - 1) / unit.Width * unit.Width
-        );
-        if (accumulators.TryAdd(shape, shape with { Offset = SumsSize }))
-        {
-            SumsSize += rows * shape.Stride;
-        }
-
-        var target = new Place(Space.Sums, accumulators[shape].Offset);
-        Steps.Add(
-            reads.Length == 2
-                ? build.SumOuter(PlaceOf(reads[0]), rows, PlaceOf(reads[1]), columns, target, shape.Stride, panel)
-                : build.SumEntries(
-                    PlaceOf(sum.Value) is { Varies: true } place ? place : Copied(sum.Value),
-                    columns,
-                    target
-                )
-        );
+        Place? Target(Expr node) => Memory.Holds(node) ? Memory.PlaceOf(node) : null;
+        var loop = new FusedLoop(unit, plan.Lanes, nodes, Memory.PlaceOf, Target);
+        Steps.Add(tile => loop.Run(tile));
     }
 
-    private Place PlaceOf(Expr node)
+    private void AddConcatenation(Expr node)
     {
-        if (places.TryGetValue(node, out var place))
+        foreach (var part in Summand.EndToEnd(node.Args))
         {
-            return place;
+            var target = Memory.Entry(Memory.PlaceOf(node), part.Offset);
+            Steps.Add(build.Copy(Memory.PlaceOf(part.Value), target, part.Value.Size));
         }
-
-        if (node.Op is View view)
-        {
-            return Entry(PlaceOf(node.Args[0]), view.Offset);
-        }
-
-        SharedParts.Add((node.Values, node.Values is null ? sharedSources[node] : 0, node.Size, SharedSize));
-        SharedSize += node.Size;
-        return places[node] = new(Space.Shared, SharedSize - node.Size);
     }
 
-    private Place Entry(Place whole, int index) =>
-        whole with
+    private Instruction<T> InstructionFor(Expr node)
+    {
+        Place[] sources = Array.ConvertAll(node.Args, Memory.PlaceOf);
+        var result = Memory.PlaceOf(node);
+        return node.Op switch
         {
-            Offset = whole.Offset + index * (whole.Varies ? lanes : 1),
+            Product => build.Multiply(node, sources[0], sources[1], result),
+            Piecewise table => build.LookUp(table, node.Size, sources[0], result),
+            _ => build.ByLane(node, sources, result),
         };
+    }
 
-    private Place Copied(Expr node)
+    private void AddReadySums(IEnumerable<PendingSum> candidates)
     {
-        var place = Allocate(node.Size);
-        Steps.Add(build.Copy(PlaceOf(node), place, node.Size));
+        foreach (var sum in candidates)
+        {
+            if (!sum.IsAdded && sum.Operands.Select(Schedule.Storage).All(IsAvailable))
+            {
+                sum.IsAdded = true;
+                AddSum(sum.Summand, sum.Operands);
+                CountAsRead(sum.Operands);
+            }
+        }
+    }
+
+    private void AddSum(Summand sum, Expr[] operands)
+    {
+        bool isOuterProduct = operands.Length == 2;
+        int rows = isOuterProduct ? sum.Value.Rows : 1;
+        int columns = sum.Value.Size / rows;
+        int stride = (columns + unit.Width - 1) / unit.Width * unit.Width;
+        var target = Memory.PlaceOfSums(new(sum.Offset, sum.ByGroup, rows, columns, stride));
+        if (isOuterProduct)
+        {
+            var left = Memory.PlaceOf(operands[0]);
+            var right = Memory.PlaceOf(operands[1]);
+            Steps.Add(build.SumOuter(left, rows, right, columns, target, stride, panel));
+            return;
+        }
+
+        var place = Memory.PlaceOf(sum.Value);
+        var inTile = place.Varies ? place : AddCopy(sum.Value);
+        Steps.Add(build.SumEntries(inTile, columns, target));
+    }
+
+    /// <summary>Notes one read of each value, and frees the buffers that nothing will read again.</summary>
+    private void CountAsRead(Expr[] values)
+    {
+        foreach (var value in values.Select(Schedule.Storage))
+        {
+            readsLeft[value]--;
+            bool ownsBuffer = !leaves.Contains(value) && Memory.Holds(value);
+            if (readsLeft[value] == 0 && ownsBuffer)
+            {
+                Memory.Free(value);
+            }
+        }
+    }
+
+    // An output never shares the buffer of an input, so that a scan can copy outputs over inputs in any order.
+    private Place PlaceOfOutput(Expr output) =>
+        leaves.Contains(Schedule.Storage(output)) ? AddCopy(output) : Memory.PlaceOf(output);
+
+    /// <summary>Copies a node into a new buffer of the tile, and gives that buffer.</summary>
+    private Place AddCopy(Expr node)
+    {
+        var place = Memory.Allocate(node.Size);
+        Steps.Add(build.Copy(Memory.PlaceOf(node), place, node.Size));
         return place;
     }
 
-    private Place Allocate(int size)
+    /// <summary>A sum over points, which waits for its operands to be computed.</summary>
+    private sealed class PendingSum(Summand summand, Expr[] operands)
     {
-        free.TryAdd(size, []);
-        if (!free[size].TryPop(out var place))
-        {
-            place = new(Space.Tile, TileSize);
-            TileSize = checked(TileSize + size * lanes + Skew);
-        }
+        public Summand Summand => summand;
 
-        return place;
+        public Expr[] Operands => operands;
+
+        public bool IsAdded { get; set; }
     }
 }

@@ -25,7 +25,12 @@ internal interface ITileRunner
 internal sealed unsafe class TileRunner<T> : ITileRunner
     where T : unmanaged, INumber<T>
 {
+    private const int FewestChunks = 8;
+    private const int MostChunks = 32;
+    private const int TilesPerChunk = 4;
+
     private readonly TileProgram<T> program;
+    private readonly TileMemory memory;
     private readonly Instruction<T>[] instructions;
     private readonly Accumulator[] accumulators;
     private readonly int[] inputSizes;
@@ -36,8 +41,9 @@ internal sealed unsafe class TileRunner<T> : ITileRunner
     public TileRunner(TilePlan plan)
     {
         program = new(plan);
+        memory = program.Memory;
         instructions = [.. program.Steps];
-        accumulators = [.. program.Accumulators];
+        accumulators = [.. memory.Accumulators];
         inputSizes = [.. plan.PerPoint.Select(input => input.Size)];
         outputSizes = [.. plan.Outputs.Select(output => output.Size)];
         lanes = plan.Lanes;
@@ -61,7 +67,7 @@ internal sealed unsafe class TileRunner<T> : ITileRunner
         // Each chunk of a group has its own partial sums. The chunks depend on the sizes alone, so the thread count
         // changes no bit.
         int tiles = TilesFor(groups.Points);
-        int size = program.SumsSize;
+        int size = memory.SumsSize;
         int chunks = size == 0 ? tiles : ChunksPerGroup(groups.Count, tiles);
         var start = Prepare(shared, groups);
         start.Sums = Scratch.Take<T>(Space.Sums, (long)groups.Count * chunks * size);
@@ -70,12 +76,15 @@ internal sealed unsafe class TileRunner<T> : ITileRunner
             var (group, chunk) = Math.DivRem(item, chunks);
             var tile = start with
             {
-                Values = Scratch.Take<T>(Space.Tile, program.TileSize),
+                Values = Scratch.Take<T>(Space.Tile, memory.TileSize),
                 Group = start.Group + (long)group * groupSize,
+                Sums = start.Sums + (long)item * size,
             };
-            tile.Sums += (long)item * size;
             new Span<T>(tile.Sums, size).Clear();
-            for (int index = (int)((long)tiles * chunk / chunks); index < (long)tiles * (chunk + 1) / chunks; index++)
+
+            int firstTile = (int)((long)tiles * chunk / chunks);
+            int endTile = (int)((long)tiles * (chunk + 1) / chunks);
+            for (int index = firstTile; index < endTile; index++)
             {
                 int first = group * groups.Points + index * lanes;
                 tile.Count = Math.Min(lanes, groups.Points - index * lanes);
@@ -84,17 +93,19 @@ internal sealed unsafe class TileRunner<T> : ITileRunner
                 Store(&tile, outputs, first);
             }
         });
+
         foreach (var accumulator in accumulators)
         {
-            for (int group = 0; group < (accumulator.ByGroup ? groups.Count : 1); group++)
+            if (!accumulator.ByGroup)
             {
-                var target = accumulator.ByGroup ? totals.Rows.AsSpan(group * totals.Size) : sums;
-                Collect(
-                    accumulator,
-                    start.Sums + (long)group * chunks * size,
-                    accumulator.ByGroup ? chunks : groups.Count * chunks,
-                    target
-                );
+                Collect(accumulator, start.Sums, groups.Count * chunks, sums);
+                continue;
+            }
+
+            for (int group = 0; group < groups.Count; group++)
+            {
+                T* firstChunk = start.Sums + (long)group * chunks * size;
+                Collect(accumulator, firstChunk, chunks, totals.Rows.AsSpan(group * totals.Size));
             }
         }
     }
@@ -108,25 +119,31 @@ internal sealed unsafe class TileRunner<T> : ITileRunner
             int stored = 0;
             var tile = start with
             {
-                Values = Scratch.Take<T>(Space.Tile, program.TileSize),
+                Values = Scratch.Take<T>(Space.Tile, memory.TileSize),
                 Count = Math.Min(lanes, steps.Points - first),
             };
-            Load(&tile, inputs, 0, outputSizes.Length, first);
-            for (int step = 0; step < steps.Count; step++, tile.Group += groupSize)
+
+            // The first inputs, one for each output, are carried from step to step. The others are loaded at each.
+            int carried = outputSizes.Length;
+            Load(&tile, inputs, 0, carried, first);
+            for (int step = 0; step < steps.Count; step++)
             {
-                Load(&tile, inputs, outputSizes.Length, inputs.Length, step * steps.Points + first);
+                Load(&tile, inputs, carried, inputs.Length, step * steps.Points + first);
                 Execute(&tile);
-                for (; stored < kept.Length && kept[stored] == step; stored++)
+                while (stored < kept.Length && kept[stored] == step)
                 {
                     Store(&tile, outputs, stored * steps.Points + first);
+                    stored++;
                 }
 
-                for (int k = 0; k < outputSizes.Length; k++)
+                for (int k = 0; k < carried; k++)
                 {
-                    new Span<T>(tile.At(program.Outputs[k]), outputSizes[k] * lanes).CopyTo(
-                        new(tile.At(program.Inputs[k]), outputSizes[k] * lanes)
-                    );
+                    int length = outputSizes[k] * lanes;
+                    var output = new Span<T>(tile.At(program.Outputs[k]), length);
+                    output.CopyTo(new(tile.At(program.Inputs[k]), length));
                 }
+
+                tile.Group += groupSize;
             }
         });
     }
@@ -136,21 +153,22 @@ internal sealed unsafe class TileRunner<T> : ITileRunner
     /// </summary>
     private static int ChunksPerGroup(int groups, int tiles)
     {
-        int fewest = (groups + 7) / groups;
-        int most = (groups + 31) / groups;
-        return Math.Min(tiles, Math.Clamp(tiles / 4, fewest, most));
+        int fewest = (FewestChunks + groups - 1) / groups;
+        int most = (MostChunks + groups - 1) / groups;
+        return Math.Min(tiles, Math.Clamp(tiles / TilesPerChunk, fewest, most));
     }
 
     private int TilesFor(int points) => (points + lanes - 1) / lanes;
 
+    /// <summary>Fills the spaces that all threads read: the shared one, and the rows of all groups.</summary>
     private Tile<T> Prepare(double[] shared, Groups groups)
     {
         var tile = new Tile<T>
         {
-            Shared = Scratch.Take<T>(Space.Shared, program.SharedSize),
+            Shared = Scratch.Take<T>(Space.Shared, memory.SharedSize),
             Group = Scratch.Take<T>(Space.Group, groups.Count * groupSize),
         };
-        foreach (var (constant, source, size, offset) in program.SharedParts)
+        foreach (var (constant, source, size, offset) in memory.SharedParts)
         {
             Layout<T>.Convert((constant ?? shared).AsSpan(source, size), tile.Shared + offset);
         }
@@ -163,12 +181,9 @@ internal sealed unsafe class TileRunner<T> : ITileRunner
     {
         for (int k = from; k < to; k++)
         {
-            Layout<T>.Load(
-                inputs[k].AsSpan(firstPoint * inputSizes[k], tile->Count * inputSizes[k]),
-                inputSizes[k],
-                tile->At(program.Inputs[k]),
-                lanes
-            );
+            int size = inputSizes[k];
+            var rows = inputs[k].AsSpan(firstPoint * size, tile->Count * size);
+            Layout<T>.Load(rows, size, tile->At(program.Inputs[k]), lanes);
         }
     }
 
@@ -187,12 +202,9 @@ internal sealed unsafe class TileRunner<T> : ITileRunner
         {
             if (outputs[k] is { } output)
             {
-                Layout<T>.Store(
-                    tile->At(program.Outputs[k]),
-                    lanes,
-                    output.AsSpan(firstPoint * outputSizes[k], tile->Count * outputSizes[k]),
-                    outputSizes[k]
-                );
+                int size = outputSizes[k];
+                var rows = output.AsSpan(firstPoint * size, tile->Count * size);
+                Layout<T>.Store(tile->At(program.Outputs[k]), lanes, rows, size);
             }
         }
     }
@@ -205,15 +217,13 @@ internal sealed unsafe class TileRunner<T> : ITileRunner
         int size = accumulator.Rows * accumulator.Stride;
         for (long chunk = 1; chunk < chunks; chunk++)
         {
-            Spans.AddScaled(new Span<T>(sum, size), T.One, new ReadOnlySpan<T>(sum + chunk * program.SumsSize, size));
+            Spans.AddScaled(new Span<T>(sum, size), T.One, new ReadOnlySpan<T>(sum + chunk * memory.SumsSize, size));
         }
 
         for (int row = 0; row < accumulator.Rows; row++)
         {
-            Layout<T>.AddTo(
-                sum + row * accumulator.Stride,
-                results.Slice(accumulator.Target + row * accumulator.Columns, accumulator.Columns)
-            );
+            var target = results.Slice(accumulator.Target + row * accumulator.Columns, accumulator.Columns);
+            Layout<T>.AddTo(sum + row * accumulator.Stride, target);
         }
     }
 }

@@ -9,6 +9,13 @@ internal static class Work
     /// <summary>About what one core does in a second.</summary>
     public const double PerSecond = 2e10;
 
+    // These are the costs of one entry of a function without SIMD code, and of a transcendental function with it.
+    private const double LaneByLaneCost = 200;
+    private const double TranscendentalCost = 8;
+
+    // A matrix product works in registers, so this many of its multiply-adds count as 1.
+    private const double MultiplyAddsPerUnit = 4;
+
     /// <summary>The work for one point, where one entry of a sum or a product in single precision counts 1.</summary>
     public static double Of(Expr value, Precision precision) =>
         Graph.Order([value]).Sum(OfNode) * (precision == Precision.Bits32 ? 1 : 2);
@@ -17,9 +24,16 @@ internal static class Work
         node.Op switch
         {
             Literal or Symbol or View => 0,
-            Product => Math.Sqrt((double)node.Size * node.Args[0].Size * node.Args[1].Size) / 4,
-            Elementwise { Vector: null } => 200.0 * node.Size,
-            Elementwise { Name: "exp" or "log" or "sin" or "cos" or "tanh" or "sigmoid" or "gate" } => 8.0 * node.Size,
+            Product => MultiplyAdds(node) / MultiplyAddsPerUnit,
+            Elementwise { Vector: null } => LaneByLaneCost * node.Size,
+            Elementwise function when IsTranscendental(function) => TranscendentalCost * node.Size,
             _ => node.Size,
         };
+
+    // An m × k matrix times a k × n one takes mkn multiply-adds, which is the root of the product mn · mk · kn.
+    private static double MultiplyAdds(Expr product) =>
+        Math.Sqrt((double)product.Size * product.Args[0].Size * product.Args[1].Size);
+
+    private static bool IsTranscendental(Elementwise function) =>
+        function.Name is "exp" or "log" or "sin" or "cos" or "tanh" or "sigmoid" or "gate";
 }

@@ -8,12 +8,13 @@ namespace Scvm;
 /// </summary>
 internal static class Workers
 {
+    // An idle thread looks for work this many times before it sleeps.
     private const int Spins = 4000;
 
     // Sharing out fewer numbers than this costs more than computing them.
     private const int NumbersPerRun = 256;
     private const int RunsPerThread = 16;
-    private static readonly List<AutoResetEvent> Bells = [];
+    private static readonly List<AutoResetEvent> WakeSignals = [];
     private static readonly AsyncLocal<int> Limit = new();
     private static Job? current;
 
@@ -34,19 +35,23 @@ internal static class Workers
     {
         int helpers = Math.Min(count, Threads) - 1;
         var job = new Job(count, body, helpers);
-        bool shared = helpers > 0 && Interlocked.CompareExchange(ref current, job, null) is null;
-        for (int i = 0; shared && i < helpers; i++)
+        bool isShared = helpers > 0 && Interlocked.CompareExchange(ref current, job, null) is null;
+        if (isShared)
         {
-            Wake(i);
+            for (int i = 0; i < helpers; i++)
+            {
+                Wake(i);
+            }
         }
 
         job.Work();
-        for (var wait = default(SpinWait); !job.IsDone; )
+        var wait = default(SpinWait);
+        while (!job.IsDone)
         {
             wait.SpinOnce(sleep1Threshold: -1);
         }
 
-        if (shared)
+        if (isShared)
         {
             Volatile.Write(ref current, null);
         }
@@ -60,29 +65,34 @@ internal static class Workers
     /// </summary>
     public static void ForRuns(int rows, int size, Action<int, int> body)
     {
-        int runs = (int)Math.Min(rows, Math.Clamp((long)rows * size / NumbersPerRun, 1, RunsPerThread * (long)Threads));
-        For(runs, run => body((int)((long)rows * run / runs), (int)((long)rows * (run + 1) / runs)));
+        long worthwhile = Math.Clamp((long)rows * size / NumbersPerRun, 1, RunsPerThread * (long)Threads);
+        int runs = (int)Math.Min(rows, worthwhile);
+        int FirstRow(int run) => (int)((long)rows * run / runs);
+        For(runs, run => body(FirstRow(run), FirstRow(run + 1)));
     }
 
+    /// <summary>Wakes a thread, and starts it if it is needed for the first time.</summary>
     private static void Wake(int index)
     {
-        if (index == Bells.Count)
+        if (index == WakeSignals.Count)
         {
-            var bell = new AutoResetEvent(false);
-            Bells.Add(bell);
-            new Thread(() => Serve(index, bell)) { IsBackground = true, Name = "Scvm worker" }.UnsafeStart();
+            var signal = new AutoResetEvent(false);
+            WakeSignals.Add(signal);
+            var thread = new Thread(() => Serve(index, signal)) { IsBackground = true, Name = "Scvm worker" };
+            thread.UnsafeStart();
         }
 
-        Bells[index].Set();
+        WakeSignals[index].Set();
     }
 
-    private static void Serve(int index, AutoResetEvent bell)
+    private static void Serve(int index, AutoResetEvent signal)
     {
-        while (bell.WaitOne())
+        while (signal.WaitOne())
         {
             for (int idle = 0; idle < Spins; idle++)
             {
-                if (Volatile.Read(ref current) is { } job && index < job.Helpers && job.Work())
+                var job = Volatile.Read(ref current);
+                if (job is not null && index < job.Helpers && job.Work())
                 {
                     idle = 0;
                 }
@@ -92,6 +102,7 @@ internal static class Workers
         }
     }
 
+    /// <summary>A parallel loop, whose items the threads claim one at a time.</summary>
     private sealed class Job(int count, Action<int> body, int helpers)
     {
         private readonly Lock failing = new();
@@ -111,13 +122,17 @@ internal static class Workers
         /// <summary>Takes items until none is left, and tells whether there was any.</summary>
         public bool Work()
         {
-            bool any = false;
-            for (
-                int item;
-                Volatile.Read(ref next) < count && (item = Interlocked.Increment(ref next) - 1) < count;
-                any = true
-            )
+            bool hasWorked = false;
+
+            // The plain read keeps idle threads from writing to the counter.
+            while (Volatile.Read(ref next) < count)
             {
+                int item = Interlocked.Increment(ref next) - 1;
+                if (item >= count)
+                {
+                    break;
+                }
+
                 try
                 {
                     if (item < Volatile.Read(ref firstFailed))
@@ -127,20 +142,26 @@ internal static class Workers
                 }
                 catch (Exception failure)
                 {
-                    lock (failing)
-                    {
-                        if (item < firstFailed)
-                        {
-                            firstFailed = item;
-                            Failure = ExceptionDispatchInfo.Capture(failure);
-                        }
-                    }
+                    RecordFailure(item, failure);
                 }
 
                 Interlocked.Increment(ref finished);
+                hasWorked = true;
             }
 
-            return any;
+            return hasWorked;
+        }
+
+        private void RecordFailure(int item, Exception failure)
+        {
+            lock (failing)
+            {
+                if (item < firstFailed)
+                {
+                    firstFailed = item;
+                    Failure = ExceptionDispatchInfo.Capture(failure);
+                }
+            }
         }
     }
 }

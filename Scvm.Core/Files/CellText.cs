@@ -33,7 +33,7 @@ internal static partial class CellText
     [GeneratedRegex("^((grand |sub)?totals?|sum|summe|gesamt|average):?$", RegexOptions.IgnoreCase)]
     private static partial Regex Total();
 
-    // Anything in brackets or with a unit's punctuation, an SI symbol, or a unit that is spelt out.
+    // A unit is anything in brackets or with a unit's punctuation, an SI symbol, or a unit that is spelt out.
     [GeneratedRegex(
         @"^[(\[].*[)\]]$|[/^°%²³·$€£]|^[yzafpnµμumcdhkMGT]?(m|s|g|A|K|N|J|W|V|C|T|L|l|Hz|Pa|eV|mol|rad|bar)\b"
             + @"|^(?i:a\.?u\.?|arb.*|deg.*|h|d|min|yr|ft|in|px|Å|USD|EUR|dimensionless|(float|int)[0-9]*|double|real"

@@ -11,14 +11,14 @@ internal static partial class ColumnNames
         name => name,
         name => Symbol(name),
         name => Symbol(WithoutUnit(name)),
-        Loose,
+        Loosest,
     ];
 
     /// <summary>How many of the variables have a heading.</summary>
     public static int CountNamed(string[] headings, IReadOnlyList<string> names)
     {
-        var present = headings.Select(Loose).ToHashSet();
-        return names.Count(name => present.Contains(Loose(name)));
+        var present = headings.Select(Loosest).ToHashSet();
+        return names.Count(name => present.Contains(Loosest(name)));
     }
 
     /// <summary>
@@ -35,38 +35,26 @@ internal static partial class ColumnNames
         }
 
         // Python counts x0, x1 where Scvm counts x1, x2.
-        if (inOrder.Index().All(column => Loose(headings[column.Item]) == $"x{column.Index}"))
+        if (inOrder.Index().All(column => Loosest(headings[column.Item]) == $"x{column.Index}"))
         {
             return inOrder;
         }
 
-        // A heading such as "v_0" or "speed v" does not name a variable, but does say where it is.
-        var wanted = names.Select(Loose).ToHashSet();
-        string[][] mentions =
-        [
-            .. headings.Select(heading => Words(WithoutUnit(heading)).Where(wanted.Contains).Distinct().ToArray()),
-        ];
-        bool IsOutOfPlace(int variable)
+        if (SpeaksAgainstOrder(headings, names, found, inOrder))
         {
-            int place = inOrder.Length == names.Count ? inOrder[variable] : -1;
-            string name = Loose(names[variable]);
-            return found[variable] >= 0
-                ? found[variable] != place
-                : place >= 0 && !mentions[place].Contains(name) && mentions.Any(words => words.SequenceEqual([name]));
-        }
-
-        return Enumerable.Range(0, names.Count).Any(IsOutOfPlace)
-            ? throw new InputException(
+            throw new InputException(
                 $"{path}: the header {InputFile.Quote(string.Join(", ", headings))} names some variables but "
                     + $"not '{names[missing]}', and their order is in doubt. Give each its bare name."
-            )
-            : inOrder;
+            );
+        }
+
+        return inOrder;
     }
 
     /// <summary>Whether a text mentions every variable, and not in their order.</summary>
     public static bool ListsInAnotherOrder(string text, IReadOnlyList<string> names)
     {
-        string[] wanted = [.. names.Select(Loose).Distinct()];
+        string[] wanted = [.. names.Select(Loosest).Distinct()];
         string[] mentioned = [.. Words(text).Intersect(wanted)];
         return mentioned.Length == wanted.Length && !mentioned.SequenceEqual(wanted);
     }
@@ -78,6 +66,34 @@ internal static partial class ColumnNames
         var quotient = Quotient().Match(plain);
         bool isOverUnit = quotient.Success && CellText.AreUnits([quotient.Groups["unit"].Value]);
         return isOverUnit ? quotient.Groups["name"].Value : Unit().Replace(plain, "");
+    }
+
+    /// <summary>Whether a heading names or mentions a variable that the order would put in another column.</summary>
+    private static bool SpeaksAgainstOrder(string[] headings, IReadOnlyList<string> names, int[] found, int[] inOrder)
+    {
+        // A heading such as "v_0" or "speed v" does not name a variable, but does say where it is.
+        var wanted = names.Select(Loosest).ToHashSet();
+        string[] MentionedIn(string heading) => [.. Words(WithoutUnit(heading)).Where(wanted.Contains).Distinct()];
+        string[][] mentions = Array.ConvertAll(headings, MentionedIn);
+
+        bool IsOutOfPlace(int variable)
+        {
+            int column = inOrder.Length == names.Count ? inOrder[variable] : -1;
+            if (found[variable] >= 0)
+            {
+                return found[variable] != column;
+            }
+
+            string name = Loosest(names[variable]);
+            if (column < 0 || mentions[column].Contains(name))
+            {
+                return false;
+            }
+
+            return mentions.Any(words => words.SequenceEqual([name]));
+        }
+
+        return Enumerable.Range(0, names.Count).Any(IsOutOfPlace);
     }
 
     /// <summary>For each variable its column, or −1.</summary>
@@ -115,14 +131,14 @@ internal static partial class ColumnNames
     }
 
     /// <summary>One spelling for θ, theta and $\theta$, and for x[1], x_1 and x₁.</summary>
-    private static string Symbol(string name) =>
-        Decoration().Replace(FormulaScope.SpellOut(NumberText.Plain(name)), "");
+    private static string Symbol(string name) => Decoration().Replace(Spelling.SpellOut(NumberText.Plain(name)), "");
 
-    private static string Loose(string name) => Symbol(WithoutUnit(name)).Replace("'", "").ToLowerInvariant();
+    /// <summary>The symbol without its unit and its primes, in lower case.</summary>
+    private static string Loosest(string name) => Symbol(WithoutUnit(name)).Replace("'", "").ToLowerInvariant();
 
-    private static IEnumerable<string> Words(string text) => Word().Matches(text).Select(word => Loose(word.Value));
+    private static IEnumerable<string> Words(string text) => Word().Matches(text).Select(word => Loosest(word.Value));
 
-    // Brackets with only digits hold an index.
+    // A unit ends a heading, in brackets or after "in". Brackets with only digits hold an index instead.
     [GeneratedRegex(@"(?<=\S)\s?((?<!_)[(\[{](?![0-9]+[)\]}]$).{1,30}[)\]}]| in .{1,30})$")]
     private static partial Regex Unit();
 

@@ -50,15 +50,23 @@ internal static class CsvFile
     /// <summary>Whether a quoted cell holds a whole further row, as it does between two ditto marks.</summary>
     private static bool HidesPoint(CsvRow row, CsvLayout layout)
     {
-        var splitting =
-            layout.Separator == CsvRow.Spaces ? StringSplitOptions.RemoveEmptyEntries : StringSplitOptions.None;
-        bool IsPoint(string[] cells) =>
-            cells.Length == layout.Width && layout.Columns.All(column => NumberText.Parse(cells[column]) is not null);
+        if (!row.Text.Contains('\n'))
+        {
+            return false;
+        }
 
-        return row.Text.Contains('\n')
-            && row.Text.Split('\n').Count(line => IsPoint(line.Split(layout.Separator, splitting))) > 1;
+        bool dropsEmptyCells = layout.Separator == CsvRow.Spaces;
+        var splitting = dropsEmptyCells ? StringSplitOptions.RemoveEmptyEntries : StringSplitOptions.None;
+        bool IsPoint(string line)
+        {
+            string[] cells = line.Split(layout.Separator, splitting);
+            return cells.Length == layout.Width && layout.Columns.All(column => NumberText.IsNumber(cells[column]));
+        }
+
+        return row.Text.Split('\n').Count(IsPoint) > 1;
     }
 
+    /// <summary>The coordinates in a row. The first decimal mark that is met becomes that of the table.</summary>
     private static double[] Point(string path, CsvRow row, CsvLayout layout, ref char? mark)
     {
         if (row.Cells.Length > layout.Width || row.Cells.Length < layout.FewestCells)
@@ -94,20 +102,38 @@ internal static class CsvFile
         return point;
     }
 
-    // Semicolons part the cells where commas are decimal marks, so with them 1,234 is not in doubt.
-    private static string? Fault(string cell, NumberText? number, char? mark, char separator) =>
-        number switch
+    /// <summary>Why a cell is no coordinate in a table with this decimal mark; null if it is one.</summary>
+    private static string? Fault(string cell, NumberText? parsed, char? mark, char separator)
+    {
+        if (cell == "")
         {
-            null when cell == "" => "a number is missing. Fill it in, or remove the row.",
-            null => $"{InputFile.Quote(cell)} is not a number. Correct it, or remove the row.",
-            { Value: var value } when !double.IsFinite(value) =>
-                $"{InputFile.Quote(cell)} is not a finite number. Correct it, or remove the row.",
-            { MayBeThousands: true } when mark == '.' || (mark is null && separator != ';') =>
-                $"the comma in {InputFile.Quote(cell)} may mark decimals or thousands. "
-                    + "Save the table with decimal points and no grouping.",
-            { Mark: { } own } when own != (mark ?? own) =>
-                $"{InputFile.Quote(cell)} has a '{own}', but the table's decimal mark is '{mark}'. "
-                    + "Use one mark throughout, and no grouping.",
-            _ => null,
-        };
+            return "a number is missing. Fill it in, or remove the row.";
+        }
+
+        if (parsed is not { } number)
+        {
+            return $"{InputFile.Quote(cell)} is not a number. Correct it, or remove the row.";
+        }
+
+        if (!double.IsFinite(number.Value))
+        {
+            return $"{InputFile.Quote(cell)} is not a finite number. Correct it, or remove the row.";
+        }
+
+        // Semicolons part the cells where commas are decimal marks, so with them 1,234 is not in doubt.
+        bool commaIsDecimal = mark is null ? separator == ';' : mark == ',';
+        if (number.MayBeThousands && !commaIsDecimal)
+        {
+            return $"the comma in {InputFile.Quote(cell)} may mark decimals or thousands. "
+                + "Save the table with decimal points and no grouping.";
+        }
+
+        if (number.Mark is not null && mark is not null && number.Mark != mark)
+        {
+            return $"{InputFile.Quote(cell)} has a '{number.Mark}', but the table's decimal mark is '{mark}'. "
+                + "Use one mark throughout, and no grouping.";
+        }
+
+        return null;
+    }
 }

@@ -18,42 +18,45 @@ internal sealed partial record CsvHeader(CsvRow Row, string[] Headings)
     {
         int Named(string[] headings) => names is null ? 0 : ColumnNames.CountNamed(headings, names);
         int mostSlots = head.Data.Max(row => row.Slots);
+
+        // This gives a heading for each column, or null if the cells cannot be made to fit the rows below.
+        string[]? Fitted(CsvRow row, string[] cells)
+        {
+            int missing = head.Width - cells.Length;
+            if (missing <= 0)
+            {
+                return cells.Length <= mostSlots ? cells : null;
+            }
+
+            bool endsInEmptyHeadings = cells == row.Cells && row.Slots == head.Width;
+            if (endsInEmptyHeadings && Named(cells) > 0)
+            {
+                return [.. cells, .. Enumerable.Repeat("", missing)];
+            }
+
+            bool hasSpareColumn = missing == 1 && head.Width > (dimension ?? 1);
+            return hasSpareColumn && LeavesOutRowNames(row, cells, head) ? ["", .. cells] : null;
+        }
+
         var found = new List<CsvHeader>();
         foreach (var row in Enumerable.Reverse(head.Above).Take(MostRows))
         {
-            foreach (string[] cells in Splits(row, head.Separator))
+            foreach (string[] cells in HeaderText.Splits(row, head.Separator))
             {
-                if (Named(cells) == 0 && !AreNames(cells))
+                bool mayBeHeader = Named(cells) > 0 || AreNames(cells);
+                if (mayBeHeader && Fitted(row, cells) is { } headings)
                 {
-                    continue;
-                }
-
-                if (cells.Length >= head.Width && cells.Length <= mostSlots)
-                {
-                    found.Add(new(row, cells));
-                }
-                else if (cells.Length < head.Width && row.Slots == head.Width && cells == row.Cells && Named(cells) > 0)
-                {
-                    found.Add(new(row, [.. cells, .. Enumerable.Repeat("", head.Width - cells.Length)]));
-                }
-                else if (
-                    cells.Length == head.Width - 1
-                    && head.Width > (dimension ?? 1)
-                    && LeavesOutRowNames(row, cells, head)
-                )
-                {
-                    found.Add(new(row, ["", .. cells]));
+                    found.Add(new(row, headings));
                 }
             }
         }
 
-        return
-        [
-            .. found
-                .OrderByDescending(header => Named(header.Headings))
-                .ThenBy(header => CellText.AreUnits(header.Headings))
-                .ThenBy(header => header.Row.IsMarked),
-        ];
+        // Names of variables count most. Then names go before units, and plain rows before comments.
+        var ranked = found
+            .OrderByDescending(header => Named(header.Headings))
+            .ThenBy(header => CellText.AreUnits(header.Headings))
+            .ThenBy(header => header.Row.IsMarked);
+        return [.. ranked];
     }
 
     /// <summary>
@@ -70,10 +73,9 @@ internal sealed partial record CsvHeader(CsvRow Row, string[] Headings)
         foreach (var row in head.Above.TakeLast(MostRows))
         {
             string place = $"{path}, line {row.Line}: {InputFile.Quote(row.Text)}";
-            string[]? misfit = fitting.Any(header => header.Row == row)
-                ? null
-                : Splits(row, head.Separator).FirstOrDefault(cells => IsMeantAsHeader(row, cells, names));
-            if (misfit is not null)
+            bool fits = fitting.Any(header => header.Row == row);
+            var splits = fits ? [] : HeaderText.Splits(row, head.Separator);
+            if (splits.FirstOrDefault(cells => IsMeantAsHeader(row, cells, names)) is { } misfit)
             {
                 throw new InputException(
                     $"{place} has {misfit.Length} name(s), but the rows below have {head.Width} cell(s). "
@@ -91,76 +93,17 @@ internal sealed partial record CsvHeader(CsvRow Row, string[] Headings)
         }
     }
 
-    /// <summary>The ways to split a row into names. A header in a comment often has a separator of its own.</summary>
-    public static IEnumerable<string[]> Splits(CsvRow row, char separator)
-    {
-        bool usesSeparator = separator is not (CsvRow.Spaces or '\t') && row.Text.Contains(separator);
-        if (!row.IsMarked && separator != CsvRow.Spaces)
-        {
-            yield return row.Cells;
-        }
-
-        string text = CsvRow.WithoutMark(row.Text);
-        text = row.IsMarked ? Caption().Replace(text, "") : text;
-        foreach (char other in CsvHead.Separators.Where(other => other != CsvRow.Spaces && text.Contains(other)))
-        {
-            if (other == separator ? row.IsMarked : !usesSeparator)
-            {
-                string[] cells = CsvRow.Split(text, other);
-                if (!cells.SelectMany(cell => ColumnNames.WithoutUnit(cell).Split(' ')).Any(LinkingWord().IsMatch))
-                {
-                    yield return cells;
-                }
-            }
-        }
-
-        if (usesSeparator)
-        {
-            yield break;
-        }
-
-        string[] words = WithUnitsJoined(CsvRow.Split(RareMark().Replace(text, ""), CsvRow.Spaces));
-        if (!words.Any(LinkingWord().IsMatch))
-        {
-            yield return words;
-        }
-
-        // Aligned names may have single spaces inside.
-        if (WideGap().IsMatch(text.Trim()))
-        {
-            yield return CsvRow.Split(WideGap().Replace(text.Trim(), "\t"), '\t');
-        }
-    }
-
-    /// <summary>Makes one heading of "v", "(m", "/", "s)", and of "v", "/", "m".</summary>
-    private static string[] WithUnitsJoined(string[] words)
-    {
-        const int LongestHeading = 100;
-        var headings = new List<string>();
-        foreach (string word in words)
-        {
-            string last = headings.LastOrDefault("");
-            bool isOpen = last.Count("([{".Contains) > last.Count(")]}".Contains) || last.EndsWith('/');
-            bool startsUnit = word[0] is '(' or '[' or '{' or '/' && last is [not ('(' or '[' or '{'), ..];
-            if ((isOpen || startsUnit) && last.Length < LongestHeading)
-            {
-                headings[^1] = $"{last} {word}";
-            }
-            else
-            {
-                headings.Add(word);
-            }
-        }
-
-        return [.. headings];
-    }
-
     private static bool AreNames(string[] cells)
     {
         bool isFromPandas = cells is ["", _, ..] && CsvHead.CountsFrom(0, cells[1..]);
+        if (isFromPandas)
+        {
+            return true;
+        }
+
         bool areAlike = cells.Length > 1 && cells.All(cell => cell == cells[0]);
-        return isFromPandas
-            || (!areAlike && cells.Any(cell => cell.Any(char.IsLetter)) && !cells.Any(NumberText.IsMeantAsNumber));
+        bool hasLetters = cells.Any(cell => cell.Any(char.IsLetter));
+        return !areAlike && hasLetters && !cells.Any(NumberText.IsMeantAsNumber);
     }
 
     /// <summary>R gives no heading to its row names. They are quoted, or words, or the numbers of the rows.</summary>
@@ -172,7 +115,13 @@ internal sealed partial record CsvHeader(CsvRow Row, string[] Headings)
             return false;
         }
 
-        if (head.Data.All(row => row.Text.TrimStart().StartsWith('"') && row.Text.Count('"'.Equals) < 2 * row.Slots))
+        static bool QuotesOnlyLabels(CsvRow row)
+        {
+            bool quotesEveryCell = row.Text.Count('"'.Equals) >= 2 * row.Slots;
+            return row.Text.TrimStart().StartsWith('"') && !quotesEveryCell;
+        }
+
+        if (head.Data.All(QuotesOnlyLabels))
         {
             return true;
         }
@@ -196,20 +145,6 @@ internal sealed partial record CsvHeader(CsvRow Row, string[] Headings)
     }
 
     private static bool IsLongWord(string cell) => ColumnNames.WithoutUnit(cell).Count(char.IsLetter) > 2;
-
-    /// <summary>What may come before the names in a comment, as in "columns: x v".</summary>
-    [GeneratedRegex(@"^(\p{L}[\p{L} ]{2,30}:\s+|(?i:fields|columns|variables)\s*[=:\s]\s*)")]
-    private static partial Regex Caption();
-
-    [GeneratedRegex("^(and|vs\\.?|versus|against|of|the|at|in|for|from|with|are|initial|final|sampled|=|&)$")]
-    private static partial Regex LinkingWord();
-
-    /// <summary>Comment marks that can stand only before a header, since they might start data.</summary>
-    [GeneratedRegex(@"^\s*[;*@'-]+\s")]
-    private static partial Regex RareMark();
-
-    [GeneratedRegex(@"\s{2,}")]
-    private static partial Regex WideGap();
 
     [GeneratedRegex(
         @"^(id|i|k|n|t|no\.?|nr\.?|index|row|step|time|name|label|sample|particle)$",

@@ -2,9 +2,9 @@ namespace Scvm;
 
 /// <summary>
 /// Which cells of a text table are coordinates, and which rows are points. A header must fit its rows, no row of data
-/// is ever dropped, and doubt is a refusal.
+/// is ever dropped, and a table that could be read in two ways is refused.
 /// </summary>
-internal sealed class CsvLayout
+internal sealed partial class CsvLayout
 {
     private const int MostListed = 12;
 
@@ -44,20 +44,24 @@ internal sealed class CsvLayout
     /// <summary>The number of columns.</summary>
     public int Width { get; }
 
+    /// <summary>The fewest cells that a row of data may have.</summary>
     public int FewestCells { get; }
 
     /// <summary>The column of each coordinate.</summary>
     public int[] Columns { get; }
 
     /// <summary>The decimal mark of the first number that leaves no doubt about it.</summary>
-    public char? DecimalMark =>
-        head
-            .Data.SelectMany(row => Taken(row).Select(NumberText.Parse))
-            .FirstOrDefault(number => number is { Mark: not null, MayBeThousands: false })
-            ?.Mark;
+    public char? DecimalMark
+    {
+        get
+        {
+            var numbers = head.Data.SelectMany(CoordinateCells).Select(NumberText.Parse);
+            return numbers.FirstOrDefault(number => number is { Mark: not null, MayBeThousands: false })?.Mark;
+        }
+    }
 
     /// <summary>Whether the first column holds more than numbers.</summary>
-    private bool HasLabels => head.Data.Any(row => NumberText.Parse(row[0]) is null);
+    private bool HasLabels => head.Data.Any(row => !NumberText.IsNumber(row[0]));
 
     /// <summary>The columns that are left without row labels, empty columns and headed columns of words.</summary>
     public static int[] NumericColumns(CsvHead head, CsvHeader? header, int? dimension)
@@ -66,9 +70,13 @@ internal sealed class CsvLayout
         bool IsLeftOut(int column)
         {
             string? heading = header?.Headings[column];
-            bool isRowLabel = column == 0 && heading is "" or "Unnamed: 0" && width > (dimension ?? 1);
+
+            // pandas writes its index under an empty heading, and reads that back as "Unnamed: 0".
+            bool isHeadedAsIndex = column == 0 && heading is "" or "Unnamed: 0";
+            bool isRowLabel = isHeadedAsIndex && width > (dimension ?? 1);
             bool isEmpty = string.IsNullOrEmpty(heading) && head.IsBlank(column);
-            return isRowLabel || isEmpty || (heading is not null && head.IsText(column));
+            bool isHeadedText = heading is not null && head.IsText(column);
+            return isRowLabel || isEmpty || isHeadedText;
         }
 
         return [.. Enumerable.Range(0, width).Where(column => !IsLeftOut(column))];
@@ -83,8 +91,8 @@ internal sealed class CsvLayout
             string Describe(int column) =>
                 header is null ? $"{column + 1}" : $"{column + 1} {InputFile.Quote(header.Headings[column])}";
             string listed = string.Join(", ", Columns.Take(MostListed).Select(Describe));
-            yield return $"Of the {Width} columns of '{file}', these were taken: "
-                + $"{listed}{(Columns.Length > MostListed ? ", ..." : ".")}";
+            string ending = Columns.Length > MostListed ? ", ..." : ".";
+            yield return $"Of the {Width} columns of '{file}', these were taken: {listed}{ending}";
         }
 
         if (head.Above.FirstOrDefault(IsDescription) is { } description)
@@ -94,149 +102,10 @@ internal sealed class CsvLayout
         }
     }
 
-    /// <summary>Whether a row must give a point. If it then holds none, the table is refused.</summary>
-    public bool IsData(CsvRow row)
-    {
-        if (row.Line <= header?.Row.Line && !IsSpreadsheetError(row))
-        {
-            return false;
-        }
-
-        if (row.IsMarked)
-        {
-            return IsMarkedData(row);
-        }
-
-        if (row.Line < head.Data[0].Line)
-        {
-            return IsDamagedData(row);
-        }
-
-        // Files that were joined repeat their titles and headers.
-        return !Array.Exists(head.Above, above =>
-            above.Cells.AsSpan().SequenceEqual(row.Cells) && !IsDamagedData(above)
-        );
-    }
-
-    private static bool IsSpreadsheetError(CsvRow row) => row.IsMarked && CellText.IsErrorValue(row[0]);
-
-    private string[] Taken(CsvRow row) => Array.ConvertAll(Columns, column => row[column]);
+    private string[] CoordinateCells(CsvRow row) => Array.ConvertAll(Columns, column => row[column]);
 
     private bool NamesAll(string[] headings) =>
         names is not null && ColumnNames.CountNamed(headings, names) == names.Count;
-
-    /// <summary>Whether a row of words between the header and the numbers is neither units nor a ruled line.</summary>
-    private bool IsDescription(CsvRow row) =>
-        row.Line > header?.Row.Line
-        && !row.IsMarked
-        && !IsRule(row)
-        && !CellText.AreUnits(Taken(row))
-        && !IsDamagedData(row);
-
-    // Dashes between commas or semicolons are no ruled line: they stand for missing numbers.
-    private static bool IsRule(CsvRow row) =>
-        (row.Text.Contains("---") || row.Text.Contains("===")) && row.Text.All("-=+:| \t".Contains);
-
-    /// <summary>Whether a row above the first numbers is a point that has lost its numbers.</summary>
-    private bool IsDamagedData(CsvRow row)
-    {
-        string[] cells = Taken(row);
-        if (row.IsMarked || row.Line <= header?.Row.Line || IsRule(row) || CellText.AreUnits(cells))
-        {
-            return false;
-        }
-
-        if (header is null)
-        {
-            return row.Cells.Length == Width && cells.All(cell => cell is "-" || CellText.IsPlaceholder(cell));
-        }
-
-        return cells.All(cell => cell == cells[0])
-            || cells.Any(CellText.IsPlaceholder)
-            || cells.SelectMany(cell => cell.Split(' ')).Any(NumberText.IsMeantAsNumber);
-    }
-
-    /// <summary>Tells a comment from a row whose first cell merely starts like one.</summary>
-    private bool IsMarkedData(CsvRow row)
-    {
-        if (IsSpreadsheetError(row) || IsDamagedMarkedData(row))
-        {
-            return true;
-        }
-
-        string[] others = [.. Columns.Where(column => column > 0).Select(column => row[column])];
-        if (row.Cells.Length > Width || !others.Any(NumberText.IsMeantAsNumber))
-        {
-            RequireNoOtherHeader(row);
-            return false;
-        }
-
-        // Between spaces, a mark that stands alone is no part of a cell.
-        if (Separator == CsvRow.Spaces && (!row.HasJoinedMark || row.Cells.Length < FewestCells))
-        {
-            return false;
-        }
-
-        string first = CsvRow.WithoutMark(row[0]);
-        var number = NumberText.Parse(first);
-        if (Columns.Contains(0))
-        {
-            // A number after the mark is a point that was struck out, and "#dt 0.1" is a setting.
-            bool isSetting = Separator == CsvRow.Spaces && first.Any(char.IsLower);
-            return row.HasJoinedMark && number is null && !isSetting;
-        }
-
-        if (HasLabels && row.HasJoinedMark)
-        {
-            return true;
-        }
-
-        bool isStruckOut = !HasLabels && (!row.HasJoinedMark || number is { Mark: not null });
-        return isStruckOut
-            ? false
-            : throw new InputException(
-                $"{path}, line {row.Line}: {InputFile.Quote(row.Text)} may be a comment or a point. "
-                    + "Remove the line, or its first character."
-            );
-    }
-
-    /// <summary>
-    /// Whether a row has all its separators, and either an id such as #4 or an error value in every cell.
-    /// </summary>
-    private bool IsDamagedMarkedData(CsvRow row)
-    {
-        if (Separator == CsvRow.Spaces || !row.HasJoinedMark || Width == 1 || row.Slots < Width)
-        {
-            return false;
-        }
-
-        bool hasId = !Columns.Contains(0) && HasLabels && row[0].Any(char.IsAsciiDigit) && !row[0].Contains(' ');
-        return hasId || Taken(row).All(cell => cell.StartsWith('#'));
-    }
-
-    /// <summary>Refuses a comment among the numbers that heads the columns in another order.</summary>
-    private void RequireNoOtherHeader(CsvRow row)
-    {
-        if (names is null || row.Line < head.Data[0].Line || !NamesAll([.. row.Text.Split([.. CsvHead.Separators])]))
-        {
-            return;
-        }
-
-        foreach (
-            string[] headings in CsvHeader
-                .Splits(row, Separator)
-                .Where(cells => cells.Length == Width && NamesAll(cells))
-        )
-        {
-            if (!ColumnNames.Select(path, headings, names, Columns).SequenceEqual(Columns))
-            {
-                throw new InputException(
-                    $"{path}, line {row.Line}: {InputFile.Quote(row.Text)} heads the columns in another order than "
-                        + "above. Keep one order throughout."
-                );
-            }
-        }
-    }
 
     private void RequireDimension(int? dimension)
     {

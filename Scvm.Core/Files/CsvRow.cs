@@ -31,6 +31,16 @@ internal sealed partial record CsvRow(long Line, string Text, string[] Cells, in
 
     public static string WithoutMark(string text) => Mark().Replace(text, "");
 
+    /// <summary>
+    /// The rows that hold a number. Those that start like comments count only if there are no others, as when every id
+    /// starts with #.
+    /// </summary>
+    public static CsvRow[] WithNumbers(CsvRow[] rows)
+    {
+        CsvRow[] unmarked = Array.FindAll(rows, row => !row.IsMarked && row.HasNumber);
+        return unmarked.Length > 0 ? unmarked : Array.FindAll(rows, row => row.HasJoinedMark && row.HasNumber);
+    }
+
     /// <summary>The records of these lines, as they are asked for. Those with no content are left out.</summary>
     public static IEnumerable<CsvRow> Parse(string path, IEnumerable<string> lines, char separator)
     {
@@ -58,7 +68,8 @@ internal sealed partial record CsvRow(long Line, string Text, string[] Cells, in
         {
             string[] all = Array.ConvertAll(parser.Current.ToArray(), cell => cell.Trim());
             string[] slots = separator == Spaces ? Array.FindAll(all, cell => cell != "") : all;
-            string[] cells = slots[..(Array.FindLastIndex(slots, cell => cell != "") + 1)];
+            int lastFilled = Array.FindLastIndex(slots, cell => cell != "");
+            string[] cells = slots[..(lastFilled + 1)];
             bool hasOpenQuote = openQuotes.Remove(parser.LineNumber);
             if (cells.Length > 0)
             {
@@ -73,8 +84,12 @@ internal sealed partial record CsvRow(long Line, string Text, string[] Cells, in
         Parse("", [text], separator).FirstOrDefault()?.Cells ?? [];
 
     private static bool SwallowsLines(CsvMalformedRecord fault) =>
-        fault.Reason == CsvMalformedReason.UnterminatedQuote
-        || (fault.Reason == CsvMalformedReason.TextAfterClosingQuote && fault.RawRecord.Contains('\n'));
+        fault.Reason switch
+        {
+            CsvMalformedReason.UnterminatedQuote => true,
+            CsvMalformedReason.TextAfterClosingQuote => fault.RawRecord.Contains('\n'),
+            _ => false,
+        };
 
     private static bool Advance(CsvReader parser, string path)
     {
@@ -100,8 +115,14 @@ internal sealed partial record CsvRow(long Line, string Text, string[] Cells, in
             if (int.IsOddInteger(line.AsSpan().Count('"')))
             {
                 bool isComment = !isInQuotes && Mark().Match(line).Groups["gap"].Length > 0;
-                prepared = isComment ? prepared.Replace('"', '\'') : prepared;
-                isInQuotes = !isComment && !isInQuotes;
+                if (isComment)
+                {
+                    prepared = prepared.Replace('"', '\'');
+                }
+                else
+                {
+                    isInQuotes = !isInQuotes;
+                }
             }
 
             yield return prepared;
@@ -122,9 +143,18 @@ internal sealed partial record CsvRow(long Line, string Text, string[] Cells, in
         public override int Read(Span<char> buffer)
         {
             int filled = 0;
-            while (filled < buffer.Length && (!rest.IsEmpty || source.MoveNext()))
+            while (filled < buffer.Length)
             {
-                rest = rest.IsEmpty ? (source.Current + "\n").AsMemory() : rest;
+                if (rest.IsEmpty)
+                {
+                    if (!source.MoveNext())
+                    {
+                        break;
+                    }
+
+                    rest = (source.Current + "\n").AsMemory();
+                }
+
                 int count = Math.Min(rest.Length, buffer.Length - filled);
                 rest.Span[..count].CopyTo(buffer[filled..]);
                 rest = rest[count..];

@@ -9,6 +9,7 @@ internal sealed class UnsyncedFolderException(IOException cause) : IOException(c
 /// <summary>The calls that put bytes on a disk for good. Tests derive disks that fail.</summary>
 internal partial class Disk
 {
+    // These are the error numbers EINTR and EINVAL. That of ENOTSUP differs between Linux and macOS.
     private const int Interrupted = 4;
     private const int InvalidArgument = 22;
 
@@ -76,7 +77,8 @@ internal partial class Disk
         } while (error == Interrupted);
 
         // A file system that has no such operation has not failed.
-        if (error != 0 && error != InvalidArgument && error != NotSupported)
+        bool isUnsupported = error == InvalidArgument || error == NotSupported;
+        if (error != 0 && !isUnsupported)
         {
             throw new IOException(Marshal.GetPInvokeErrorMessage(error));
         }

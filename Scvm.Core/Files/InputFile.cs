@@ -3,6 +3,8 @@ namespace Scvm;
 /// <summary>Opens users' files, and turns whatever the system objects to into a message that names the file.</summary>
 internal static class InputFile
 {
+    private const int LongestQuote = 40;
+
     public static FileStream Open(string path, long maxBytes = long.MaxValue)
     {
         if (!File.Exists(path))
@@ -14,17 +16,8 @@ internal static class InputFile
             );
         }
 
-        var stream = Guard(path, () =>
-            new FileStream(path, FileMode.Open, FileAccess.Read, FileShare.ReadWrite | FileShare.Delete)
-        );
-        string? fault =
-            !stream.CanSeek ? "is a pipe or a device. Save the data to a file first."
-            : stream.Length > maxBytes
-                ? FormattableString.Invariant(
-                    $"has {stream.Length:N0} bytes, but the limit for such a file is {maxBytes:N0}."
-                )
-            : null;
-        if (fault is not null)
+        var stream = Guard(path, () => OpenShared(path));
+        if (Fault(stream, maxBytes) is { } fault)
         {
             stream.Dispose();
             throw new InputException($"'{path}' {fault}");
@@ -33,14 +26,23 @@ internal static class InputFile
         return stream;
     }
 
+    /// <summary>Opens a file for reading, and leaves other programs free to write, replace or delete it.</summary>
+    public static FileStream OpenShared(string path) =>
+        new(path, FileMode.Open, FileAccess.Read, FileShare.ReadWrite | FileShare.Delete);
+
     /// <summary>Up to <paramref name="count"/> bytes from an offset; fewer at the end of the file.</summary>
-    public static byte[] Bytes(FileStream stream, long offset, long count) => Guard(stream.Name, () =>
+    public static byte[] Bytes(FileStream stream, long offset, long count)
+    {
+        byte[] Read()
         {
             var bytes = new byte[Math.Clamp(stream.Length - offset, 0, count)];
             stream.Position = offset;
             stream.ReadExactly(bytes);
             return bytes;
-        });
+        }
+
+        return Guard(stream.Name, Read);
+    }
 
     public static T Guard<T>(string path, Func<T> read)
     {
@@ -57,6 +59,27 @@ internal static class InputFile
     /// <summary>
     /// A piece of a file as a message may show it: short, and without characters that steer a terminal.
     /// </summary>
-    public static string Quote(string text) =>
-        $"'{string.Concat(text.Take(40).Select(c => char.IsControl(c) ? '?' : c))}{(text.Length > 40 ? "..." : "")}'";
+    public static string Quote(string text)
+    {
+        var shown = text.Take(LongestQuote).Select(letter => char.IsControl(letter) ? '?' : letter);
+        string ellipsis = text.Length > LongestQuote ? "..." : "";
+        return $"'{string.Concat(shown)}{ellipsis}'";
+    }
+
+    private static string? Fault(FileStream stream, long maxBytes)
+    {
+        if (!stream.CanSeek)
+        {
+            return "is a pipe or a device. Save the data to a file first.";
+        }
+
+        if (stream.Length > maxBytes)
+        {
+            return FormattableString.Invariant(
+                $"has {stream.Length:N0} bytes, but the limit for such a file is {maxBytes:N0}."
+            );
+        }
+
+        return null;
+    }
 }

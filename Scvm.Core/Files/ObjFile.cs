@@ -13,90 +13,114 @@ internal static class ObjFile
     /// <summary>Faces list their vertices, counted from 0.</summary>
     public static (double[][] Vertices, int[][] Faces) Read(string path)
     {
-        var (vertices, faces) = (new List<double[]>(), new List<(long Line, int[] Corners)>());
-        foreach (var (line, words) in Statements(path))
+        var vertices = new List<double[]>();
+        var faces = new List<(long Line, int[] Corners)>();
+        foreach (var statement in Statements(path))
         {
-            InputException Fault(string cause) => new($"{path}, line {line}: {cause}.");
-            double Coordinate(string word) =>
-                NumberText.Parse(word) is { Value: var value } && double.IsFinite(value)
-                    ? value
-                    : throw Fault($"{InputFile.Quote(word)} is not a finite number");
-
-            // A corner is v, v/vt, v//vn or v/vt/vn. A negative v counts back from the latest vertex.
-            int Corner(string word) =>
-                int.TryParse(
-                    NumberText.Plain(word).Split('/')[0],
-                    NumberStyles.AllowLeadingSign,
-                    CultureInfo.InvariantCulture,
-                    out int index
-                )
-                && index != 0
-                && index >= -vertices.Count
-                    ? index > 0
-                        ? index - 1
-                        : vertices.Count + index
-                    : throw Fault($"{InputFile.Quote(word)} is not a vertex; they count from 1, or back from -1");
-
-            if (words is ["v" or "V", ..])
+            string keyword = statement.Words[0];
+            if (keyword is "v" or "V")
             {
-                vertices.Add(
-                    words.Length > 3
-                        ? [.. words[1..4].Select(Coordinate)]
-                        : throw Fault($"a vertex needs 3 coordinates, not {words.Length - 1}")
-                );
+                vertices.Add(Vertex(statement));
             }
-            else if (words is ["f" or "F", ..])
+            else if (keyword is "f" or "F")
             {
-                faces.Add(
-                    (
-                        line,
-                        words.Length > 3
-                            ? [.. words[1..].Select(Corner)]
-                            : throw Fault($"a face needs 3 or more corners, not {words.Length - 1}")
-                    )
-                );
+                faces.Add((statement.Line, Face(statement, vertices.Count)));
             }
-            else if (
-                words
-                is [
-                    [not (>= 'a' and <= 'z' or >= 'A' and <= 'Z'), ..]
-                    or ['v' or 'f', '-' or (>= '0' and <= '9'), ..],
-                    ..,
-                ]
-            )
+            else if (!MayBeKeyword(keyword))
             {
-                throw Fault(
-                    $"{InputFile.Quote(words[0])} starts no OBJ statement; "
+                throw statement.Fault(
+                    $"{InputFile.Quote(keyword)} starts no OBJ statement; "
                         + "a vertex starts with 'v ' and a face with 'f '"
                 );
             }
         }
 
-        if (faces.Find(face => face.Corners.Max() >= vertices.Count) is (var at, { } corners))
+        // A face may come before its vertices, so its corners are checked only now.
+        foreach (var (line, corners) in faces)
+        {
+            int highest = corners.Max() + 1;
+            if (highest > vertices.Count)
+            {
+                throw new InputException(
+                    $"{path}, line {line}: the face uses vertex {highest}, but the file has only {vertices.Count}."
+                );
+            }
+        }
+
+        if (faces.Count == 0)
         {
             throw new InputException(
-                $"{path}, line {at}: the face uses vertex {corners.Max() + 1}, but the file has only {vertices.Count}."
+                $"'{path}' has no faces ('f' lines), so it encloses nothing. Export a closed mesh as OBJ."
             );
         }
 
-        return faces.Count > 0
-            ? ([.. vertices], [.. faces.Select(face => face.Corners)])
-            : throw new InputException(
-                $"'{path}' has no faces ('f' lines), so it encloses nothing. Export a closed mesh as OBJ."
-            );
+        return ([.. vertices], [.. faces.Select(face => face.Corners)]);
     }
 
-    /// <summary>The words of each statement, without comments. A backslash at the end of a line continues it.</summary>
-    private static IEnumerable<(long Line, string[] Words)> Statements(string path)
+    // Other statements are skipped. A word such as v1.5 or f-3 is a vertex or a face that has lost its space.
+    private static bool MayBeKeyword(string word)
+    {
+        bool lacksSpace = word is ['v' or 'f', '-' or (>= '0' and <= '9'), ..];
+        return char.IsAsciiLetter(word[0]) && !lacksSpace;
+    }
+
+    private static double[] Vertex(Statement statement)
+    {
+        double Coordinate(string word)
+        {
+            double value = NumberText.Parse(word)?.Value ?? double.NaN;
+            if (!double.IsFinite(value))
+            {
+                throw statement.Fault($"{InputFile.Quote(word)} is not a finite number");
+            }
+
+            return value;
+        }
+
+        string[] coordinates = statement.Words[1..];
+        if (coordinates.Length < 3)
+        {
+            throw statement.Fault($"a vertex needs 3 coordinates, not {coordinates.Length}");
+        }
+
+        return Array.ConvertAll(coordinates[..3], Coordinate);
+    }
+
+    private static int[] Face(Statement statement, int verticesSoFar)
+    {
+        // A corner is v, v/vt, v//vn or v/vt/vn. A negative v counts back from the latest vertex.
+        int Corner(string word)
+        {
+            string vertex = NumberText.Plain(word).Split('/')[0];
+            bool isWhole = int.TryParse(vertex, NumberStyles.AllowLeadingSign, CultureInfo.InvariantCulture, out int v);
+            if (!isWhole || v == 0 || v < -verticesSoFar)
+            {
+                throw statement.Fault($"{InputFile.Quote(word)} is not a vertex; they count from 1, or back from -1");
+            }
+
+            return v > 0 ? v - 1 : verticesSoFar + v;
+        }
+
+        string[] corners = statement.Words[1..];
+        if (corners.Length < 3)
+        {
+            throw statement.Fault($"a face needs 3 or more corners, not {corners.Length}");
+        }
+
+        return Array.ConvertAll(corners, Corner);
+    }
+
+    /// <summary>The statements, without comments. A backslash at the end of a line continues one.</summary>
+    private static IEnumerable<Statement> Statements(string path)
     {
         var words = new List<string>();
         foreach (var (line, text) in TextFile.Lines(path, MaxBytes))
         {
             string content = NumberText.Plain(text.Split('#', 2)[0]).TrimEnd();
             words.AddRange(content.TrimEnd('\\').Split((char[]?)null, StringSplitOptions.RemoveEmptyEntries));
-            if (!content.EndsWith('\\'))
+            if (!content.EndsWith('\\') && words.Count > 0)
             {
-                yield return (line, [.. words]);
+                yield return new(path, line, [.. words]);
                 words.Clear();
             }
         }
@@ -105,5 +129,11 @@ internal static class ObjFile
         {
             throw new InputException($"'{path}' is cut short: its last line ends in a backslash.");
         }
+    }
+
+    /// <summary>One or more words, and the line on which they end.</summary>
+    private readonly record struct Statement(string Path, long Line, string[] Words)
+    {
+        public InputException Fault(string cause) => new($"{Path}, line {Line}: {cause}.");
     }
 }

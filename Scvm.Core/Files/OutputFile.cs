@@ -41,7 +41,7 @@ internal static class OutputFile
             {
                 if (backup is not null)
                 {
-                    Tidy(() => CopyPermissions(path, draft));
+                    BestEffort(() => CopyPermissions(path, draft));
                 }
 
                 write(stream);
@@ -61,8 +61,11 @@ internal static class OutputFile
         }
         finally
         {
-            Tidy(() => File.Delete(draft));
-            Tidy(() => File.Delete(backup ?? draft));
+            BestEffort(() => File.Delete(draft));
+            if (backup is not null)
+            {
+                BestEffort(() => File.Delete(backup));
+            }
         }
     }
 
@@ -75,7 +78,7 @@ internal static class OutputFile
         error is IOException or UnauthorizedAccessException or ArgumentException;
 
     /// <summary>Does something whose failure does no harm.</summary>
-    public static void Tidy(Action action)
+    public static void BestEffort(Action action)
     {
         try
         {
@@ -103,7 +106,15 @@ internal static class OutputFile
         }
         catch (IOException error)
         {
-            Tidy(backup is null ? () => File.Delete(path) : () => File.Move(backup, path, overwrite: true));
+            if (backup is null)
+            {
+                BestEffort(() => File.Delete(path));
+            }
+            else
+            {
+                BestEffort(() => File.Move(backup, path, overwrite: true));
+            }
+
             throw new UnsyncedFolderException(error);
         }
     }

@@ -27,18 +27,20 @@ internal static class PngFile
     public const int MaxBytes = 128 << 20;
     public const int MaxPixels = 25_000_000;
 
-    // Red, green, blue and opacity.
+    // A pixel has red, green, blue and opacity, each of 16 bits.
     private const int Channels = 4;
+    private const float FullScale = ushort.MaxValue;
 
     // Brightness tells shape from background unless its range is under this share of the range of colour.
     private const float LeastBrightnessShare = 0.25f;
 
-    private static readonly uint[] CrcTable =
-    [
-        .. Enumerable
-            .Range(0, 256)
-            .Select(n => Enumerable.Range(0, 8).Aggregate((uint)n, (crc, _) => (crc >> 1) ^ (crc % 2 * 0xEDB88320))),
-    ];
+    // A chunk holds the length of its data, a four-letter type, the data and a checksum. All but the data take 4 bytes.
+    private const int FieldBytes = 4;
+    private const int ChunkOverhead = 3 * FieldBytes;
+
+    // This is the polynomial of CRC-32, with its bits reversed.
+    private const uint CrcPolynomial = 0xEDB88320;
+    private static readonly uint[] CrcTable = [.. Enumerable.Range(0, 256).Select(CrcOfByte)];
 
     private static ReadOnlySpan<byte> Signature => [0x89, (byte)'P', (byte)'N', (byte)'G', 13, 10, 26, 10];
 
@@ -47,16 +49,11 @@ internal static class PngFile
         using var stream = InputFile.Open(path, MaxBytes);
         byte[] bytes = InputFile.Bytes(stream, 0, MaxBytes);
         Verify(bytes, path);
-        int width,
-            height,
-            channels;
-        ushort* pixels = StbImage.stbi__load_and_postprocess_16bit(
-            new StbImage.stbi__context(new MemoryStream(bytes)),
-            &width,
-            &height,
-            &channels,
-            Channels
-        );
+        int width;
+        int height;
+        int channelsInFile;
+        var source = new StbImage.stbi__context(new MemoryStream(bytes));
+        ushort* pixels = StbImage.stbi__load_and_postprocess_16bit(source, &width, &height, &channelsInFile, Channels);
         if (pixels is null)
         {
             throw Damaged(path);
@@ -83,6 +80,17 @@ internal static class PngFile
         return ~crc;
     }
 
+    private static uint CrcOfByte(int value)
+    {
+        uint crc = (uint)value;
+        for (int bit = 0; bit < 8; bit++)
+        {
+            crc = (crc >> 1) ^ ((crc & 1) * CrcPolynomial);
+        }
+
+        return crc;
+    }
+
     private static GreyImage ToGrey(ReadOnlySpan<ushort> pixels, int width, int height)
     {
         var picture = new GreyImage(width, height, new float[width * height], new float[width * height]);
@@ -90,11 +98,12 @@ internal static class PngFile
         var highest = Vector4.Zero;
         for (int i = 0; i < width * height; i++)
         {
-            // The weights of ITU-R BT.601, in 256ths.
+            // Brightness takes the weights of ITU-R BT.601, in 256ths.
             var pixel = pixels.Slice(Channels * i, Channels);
-            picture.Brightness[i] = ((77 * pixel[0] + 150 * pixel[1] + 29 * pixel[2]) >> 8) / 65535f;
-            picture.Opacity![i] = pixel[3] / 65535f;
+            picture.Brightness[i] = ((77 * pixel[0] + 150 * pixel[1] + 29 * pixel[2]) >> 8) / FullScale;
+            picture.Opacity![i] = pixel[3] / FullScale;
 
+            // X, Y and Z hold the colour as it is seen on white paper, and W holds the brightness.
             var seen = new Vector4(OnWhite(pixels, i), float.Lerp(1, picture.Brightness[i], picture.Opacity[i]));
             lowest = Vector4.Min(lowest, seen);
             highest = Vector4.Max(highest, seen);
@@ -108,7 +117,8 @@ internal static class PngFile
     private static Vector3 OnWhite(ReadOnlySpan<ushort> pixels, int index)
     {
         var pixel = pixels.Slice(Channels * index, Channels);
-        return Vector3.Lerp(Vector3.One, new Vector3(pixel[0], pixel[1], pixel[2]) / 65535f, pixel[3] / 65535f);
+        var colour = new Vector3(pixel[0], pixel[1], pixel[2]) / FullScale;
+        return Vector3.Lerp(Vector3.One, colour, pixel[3] / FullScale);
     }
 
     /// <summary>The distance of each pixel's colour from the median colour of the rim.</summary>
@@ -139,38 +149,49 @@ internal static class PngFile
             throw new InputException($"'{path}' is not a PNG file. Save the picture as PNG.");
         }
 
-        // A chunk is its length, a four-letter type, the data and a checksum.
-        for (var rest = bytes[Signature.Length..]; ; )
+        var rest = bytes[Signature.Length..];
+        while (true)
         {
-            int length = rest.Length >= 12 ? BinaryPrimitives.ReadInt32BigEndian(rest) : -1;
-            if (
-                length < 0
-                || length > rest.Length - 12
-                || Checksum(rest.Slice(4, length + 4)) != BinaryPrimitives.ReadUInt32BigEndian(rest[(length + 8)..])
-            )
-            {
-                throw Damaged(path);
-            }
-
-            if (rest[4..].StartsWith("IEND"u8))
+            var chunk = VerifiedChunk(rest, path);
+            var data = chunk[FieldBytes..];
+            if (chunk.StartsWith("IEND"u8))
             {
                 return;
             }
 
-            if (rest[4..].StartsWith("IHDR"u8) && length >= 8)
+            if (chunk.StartsWith("IHDR"u8) && data.Length >= 2 * FieldBytes)
             {
-                ulong width = BinaryPrimitives.ReadUInt32BigEndian(rest[8..]),
-                    height = BinaryPrimitives.ReadUInt32BigEndian(rest[12..]);
-                if (width * height > MaxPixels)
-                {
-                    throw new InputException(
-                        $"'{path}' has {width} by {height} pixels, "
-                            + $"but the limit is {MaxPixels / 1_000_000} million. Scale it down."
-                    );
-                }
+                RequireFewEnoughPixels(data, path);
             }
 
-            rest = rest[(length + 12)..];
+            rest = rest[(data.Length + ChunkOverhead)..];
+        }
+    }
+
+    /// <summary>The type and the data of the first chunk, which are what its checksum covers.</summary>
+    private static ReadOnlySpan<byte> VerifiedChunk(ReadOnlySpan<byte> bytes, string path)
+    {
+        int length = bytes.Length >= ChunkOverhead ? BinaryPrimitives.ReadInt32BigEndian(bytes) : -1;
+        if (length < 0 || length > bytes.Length - ChunkOverhead)
+        {
+            throw Damaged(path);
+        }
+
+        var chunk = bytes.Slice(FieldBytes, FieldBytes + length);
+        uint stored = BinaryPrimitives.ReadUInt32BigEndian(bytes[(FieldBytes + chunk.Length)..]);
+        return Checksum(chunk) == stored ? chunk : throw Damaged(path);
+    }
+
+    private static void RequireFewEnoughPixels(ReadOnlySpan<byte> header, string path)
+    {
+        ulong width = BinaryPrimitives.ReadUInt32BigEndian(header);
+        ulong height = BinaryPrimitives.ReadUInt32BigEndian(header[FieldBytes..]);
+        if (width * height > MaxPixels)
+        {
+            throw new InputException(
+                $"'{path}' has {width} by {height} pixels, "
+                    + $"but the limit is {MaxPixels / 1_000_000} million. Scale it down."
+            );
         }
     }
 

@@ -15,7 +15,7 @@ internal static class PointFile
     /// </param>
     /// <param name="names">The variables. A header that names them chooses the columns and their order.</param>
     /// <param name="chunkRows">The most points in a chunk.</param>
-    /// <param name="tell">Hears which columns were taken, unless that was all of them in order.</param>
+    /// <param name="tell">Receives a note on which columns were taken, unless that was all of them in order.</param>
     public static IEnumerable<double[][]> ReadChunks(
         string path,
         int? dimension = null,

@@ -10,7 +10,7 @@ internal static class PointFilePair
     /// <param name="first">One file.</param>
     /// <param name="second">The other.</param>
     /// <param name="endsInWeights">Whether the last column is special, and so must be the same in both.</param>
-    /// <param name="tell">Hears which columns were taken, unless that was all of them in order.</param>
+    /// <param name="tell">Receives a note on which columns were taken, unless that was all of them in order.</param>
     public static (double[][] First, double[][] Second) Read(
         string first,
         string second,
@@ -18,8 +18,8 @@ internal static class PointFilePair
         Action<string>? tell
     )
     {
-        var one = Survey.Of(first);
-        var other = Survey.Of(second);
+        var one = Preview.Of(first);
+        var other = Preview.Of(second);
         if (SharedNames(one, other, endsInWeights) is { } names)
         {
             return (PointFile.Read(first, null, names, tell), PointFile.Read(second, null, names, tell));
@@ -36,36 +36,39 @@ internal static class PointFilePair
             );
         }
 
-        return (
-            PointFile.Read(first, dimension, other.SureNames, tell),
-            PointFile.Read(second, dimension, one.SureNames, tell)
-        );
+        var firstPoints = PointFile.Read(first, dimension, other.SureNames, tell);
+        var secondPoints = PointFile.Read(second, dimension, one.SureNames, tell);
+        return (firstPoints, secondPoints);
     }
 
-    private static string[]? SharedNames(Survey one, Survey other, bool endsInWeights)
+    /// <summary>The names from one file's header that both files have; null if there are none.</summary>
+    private static string[]? SharedNames(Preview one, Preview other, bool endsInWeights)
     {
-        var shared = one
-            .Names.Index()
-            .Concat(other.Names.Index())
-            .Where(names => one.Has(names.Item) && other.Has(names.Item))
-            .OrderBy(names => names.Index)
-            .ThenByDescending(names => names.Item.Length)
-            .ThenByDescending(names => endsInWeights && IsWeight(names.Item[^1]))
-            .ThenBy(names => string.Join('\n', names.Item), StringComparer.Ordinal)
-            .Select(names => names.Item)
+        // Likelier headers go first, and then longer ones. The alphabet breaks ties, so the files' order plays no part.
+        IEnumerable<(int Rank, string[] Names)> candidates = [.. one.Names.Index(), .. other.Names.Index()];
+        string[]? shared = candidates
+            .Where(header => one.Has(header.Names) && other.Has(header.Names))
+            .OrderBy(header => header.Rank)
+            .ThenByDescending(header => header.Names.Length)
+            .ThenByDescending(header => endsInWeights && IsWeight(header.Names[^1]))
+            .ThenBy(header => string.Join('\n', header.Names), StringComparer.Ordinal)
+            .Select(header => header.Names)
             .FirstOrDefault();
         if (shared is null || !endsInWeights || IsWeight(shared[^1]))
         {
             return shared;
         }
 
-        bool EndsAlike(Survey file) => file.Names.Any(names => ColumnNames.CountNamed([names[^1]], [shared[^1]]) == 1);
-        return EndsAlike(one) && EndsAlike(other)
-            ? shared
-            : throw new InputException(
+        bool EndsAlike(Preview file) => file.Names.Any(names => ColumnNames.CountNamed([names[^1]], [shared[^1]]) == 1);
+        if (!EndsAlike(one) || !EndsAlike(other))
+        {
+            throw new InputException(
                 $"'{one.Path}' and '{other.Path}' end in different columns, so the weights are in doubt. "
                     + "Put them last in both."
             );
+        }
+
+        return shared;
     }
 
     private static bool IsWeight(string heading) =>
@@ -76,7 +79,7 @@ internal static class PointFilePair
     /// <param name="Dimension">Its number of coordinates, if that is clear.</param>
     /// <param name="Headers">The rows that may be its header, the likeliest first.</param>
     /// <param name="Names">What each of those calls the coordinates.</param>
-    private sealed record Survey(string Path, int? Dimension, CsvHeader[] Headers, string[][] Names)
+    private sealed record Preview(string Path, int? Dimension, CsvHeader[] Headers, string[][] Names)
     {
         private const int MostHeaders = 8;
 
@@ -84,7 +87,7 @@ internal static class PointFilePair
         public string[]? SureNames =>
             Headers is [{ MayBeRemark: false }, ..] && Names[0].Length == Dimension ? Names[0] : null;
 
-        public static Survey Of(string path)
+        public static Preview Of(string path)
         {
             if (PointFile.DeclaredSize(path, null) is var (_, columns))
             {

@@ -7,6 +7,8 @@ namespace Scvm;
 /// <summary>Writes a table from rows that are produced as it goes, so memory does not grow with their number.</summary>
 internal static class TableWriter
 {
+    private const int BlockCharacters = 1 << 15;
+
     /// <summary>
     /// Writes CSV or NPY, by the extension. The file appears whole or not at all, and an older one survives a failure.
     /// </summary>
@@ -32,30 +34,32 @@ internal static class TableWriter
 
     /// <summary>Writes CSV whose cells are text, numbers or null for an empty one.</summary>
     public static void WriteCells(TextWriter writer, IReadOnlyList<string> names, IEnumerable<object?[]> rows) =>
-        WriteCsv(
-            writer,
-            names,
-            rows.Select(row =>
-                row.Select(cell =>
-                    cell switch
-                    {
-                        double number => Number(number),
-                        int or long or float => Convert.ToString(cell, CultureInfo.InvariantCulture)!,
-                        _ => Text(Convert.ToString(cell, CultureInfo.InvariantCulture) ?? ""),
-                    }
-                )
-            )
-        );
+        WriteCsv(writer, names, rows.Select(row => row.Select(Cell)));
+
+    private static string Cell(object? value) =>
+        value switch
+        {
+            double number => Number(number),
+            int or long or float => Convert.ToString(value, CultureInfo.InvariantCulture)!,
+            _ => Text(Convert.ToString(value, CultureInfo.InvariantCulture) ?? ""),
+        };
 
     private static string Number(double value) =>
-        double.IsInfinity(value) ? (value > 0 ? "inf" : "-inf") : value.ToString("R", CultureInfo.InvariantCulture);
+        value switch
+        {
+            double.PositiveInfinity => "inf",
+            double.NegativeInfinity => "-inf",
+            _ => value.ToString("R", CultureInfo.InvariantCulture),
+        };
 
     // A spreadsheet would run a cell that starts like a formula, and make a number or a date of one that starts with a
-    // digit.
+    // digit. An apostrophe before it prevents both.
     private static string Text(string text)
     {
-        string inert = text.TrimStart() is ['=' or '+' or '-' or '@' or (>= '0' and <= '9'), ..] ? "'" + text : text;
-        return inert.Any(",;\"\t\r\n".Contains) ? $"\"{inert.Replace("\"", "\"\"")}\"" : inert;
+        bool wouldBeInterpreted = text.TrimStart() is ['=' or '+' or '-' or '@' or (>= '0' and <= '9'), ..];
+        string inert = wouldBeInterpreted ? "'" + text : text;
+        bool needsQuotes = inert.Any(",;\"\t\r\n".Contains);
+        return needsQuotes ? $"\"{inert.Replace("\"", "\"\"")}\"" : inert;
     }
 
     private static IEnumerable<double[]> Checked(IReadOnlyList<string> names, IEnumerable<double[]> rows)
@@ -65,11 +69,15 @@ internal static class TableWriter
         {
             number++;
             ArgumentOutOfRangeException.ThrowIfNotEqual(row.Length, names.Count);
-            yield return Array.FindIndex(row, double.IsNaN) is >= 0 and int bad
-                ? throw new NumericalException(
-                    $"The result '{names[bad]}' in row {number} is not a number, so the table was not written."
-                )
-                : row;
+            int column = Array.FindIndex(row, double.IsNaN);
+            if (column >= 0)
+            {
+                throw new NumericalException(
+                    $"The result '{names[column]}' in row {number} is not a number, so the table was not written."
+                );
+            }
+
+            yield return row;
         }
     }
 
@@ -79,7 +87,8 @@ internal static class TableWriter
         var block = new StringBuilder();
         foreach (var row in rows.Prepend(names.Select(Text)))
         {
-            if (block.AppendJoin(',', row).Append('\n').Length > 1 << 15)
+            block.AppendJoin(',', row).Append('\n');
+            if (block.Length > BlockCharacters)
             {
                 writer.Write(block.ToString());
                 block.Clear();
@@ -104,18 +113,17 @@ internal static class TableWriter
         stream.Write(NpyFile.Header(count, names.Count));
     }
 
-    // Spreadsheets need the byte-order mark to show Greek names, while some scripts trip over it, so only such names
-    // get one.
-    private static void ReplaceCsv(
-        string path,
-        string allowed,
-        IReadOnlyList<string> names,
-        Action<TextWriter> write
-    ) =>
-        OutputFile.Write(
-            Path.GetExtension(path).Equals(".csv", StringComparison.OrdinalIgnoreCase)
-                ? path
-                : throw new InputException($"The name of the output file must end in {allowed}, but it is '{path}'."),
-            stream => write(new StreamWriter(stream, new UTF8Encoding(!names.All(name => Ascii.IsValid(name)))))
-        );
+    private static void ReplaceCsv(string path, string allowed, IReadOnlyList<string> names, Action<TextWriter> write)
+    {
+        if (!Path.GetExtension(path).Equals(".csv", StringComparison.OrdinalIgnoreCase))
+        {
+            throw new InputException($"The name of the output file must end in {allowed}, but it is '{path}'.");
+        }
+
+        // Spreadsheets need the byte-order mark to show Greek names, while some scripts trip over it, so only such
+        // names get one.
+        bool needsMark = !names.All(name => Ascii.IsValid(name));
+        var encoding = new UTF8Encoding(needsMark);
+        OutputFile.Write(path, stream => write(new StreamWriter(stream, encoding)));
+    }
 }

@@ -13,8 +13,11 @@ internal static partial class TextFile
 {
     public const int MaxBytes = 64 << 20;
     public const int MaxLineLength = 1 << 20;
-    private const int SniffedBytes = 1 << 20,
-        WesternCodePage = 1252;
+    private const int WesternCodePage = 1252;
+
+    // The encoding of a file that is read by lines follows from this many bytes, and UTF-16 shows within far fewer.
+    private const int SniffedBytes = 1 << 20;
+    private const int SniffedForUtf16 = 4096;
 
     // Concatenated files leave byte-order marks in the middle, and old tools end a file with Ctrl-Z.
     private static readonly char[] Debris = ['\uFEFF', '\u001A'];
@@ -25,19 +28,22 @@ internal static partial class TextFile
         using var stream = InputFile.Open(path, maxBytes);
         using var reader = Decode(stream, path, maxBytes);
         string text = InputFile.Guard(path, reader.ReadToEnd);
-        text = text.Contains('\0') ? throw NotText(path) : text.Trim(Debris).Replace("\r\n", "\n").Replace('\r', '\n');
-        int doubt =
-            reader.CurrentEncoding.CodePage != WesternCodePage ? text.IndexOf('\uFFFD')
-            : NotWestern().Match(Encoding.Latin1.GetString(reader.CurrentEncoding.GetBytes(text)))
-                is { Success: true } match
-                ? match.Index
-            : -1;
-        return doubt < 0
-            ? text
-            : throw new InputException(
-                $"{path}, line {text.AsSpan(0, doubt).Count('\n') + 1}: "
-                    + "the letters here are in an unknown or mixed encoding. Save the file as UTF-8."
+        if (text.Contains('\0'))
+        {
+            throw NotText(path);
+        }
+
+        text = text.Trim(Debris).Replace("\r\n", "\n").Replace('\r', '\n');
+        int doubtful = FirstDoubtfulLetter(text, reader.CurrentEncoding);
+        if (doubtful >= 0)
+        {
+            int line = text.AsSpan(0, doubtful).Count('\n') + 1;
+            throw new InputException(
+                $"{path}, line {line}: the letters here are in an unknown or mixed encoding. Save the file as UTF-8."
             );
+        }
+
+        return text;
     }
 
     /// <summary>The lines with their numbers, read as they are asked for.</summary>
@@ -45,33 +51,45 @@ internal static partial class TextFile
     {
         using var stream = InputFile.Open(path, maxBytes);
         using var reader = Decode(stream, path, SniffedBytes);
-        var (buffer, line, number, afterReturn) = (new char[1 << 14], new StringBuilder(), 1L, false);
-        for (int count; (count = InputFile.Guard(path, () => reader.Read(buffer))) > 0; )
+        var buffer = new char[1 << 14];
+        int Refill() => InputFile.Guard(path, () => reader.Read(buffer));
+
+        var line = new StringBuilder();
+        long number = 1;
+        bool followsReturn = false;
+        for (int count = Refill(); count > 0; count = Refill())
         {
-            for (int start = 0; start < count; )
+            int start = 0;
+            while (start < count)
             {
-                int end = buffer.AsSpan(start, count - start).IndexOfAny('\r', '\n', '\0') is >= 0 and int length
-                    ? start + length
-                    : count;
-                if (end < count && buffer[end] == '\0')
+                // A piece runs up to the next line end. If there is none, its line goes on in the next buffer.
+                int found = buffer.AsSpan(start, count - start).IndexOfAny('\r', '\n', '\0');
+                int length = found >= 0 ? found : count - start;
+                char? ending = found >= 0 ? buffer[start + found] : null;
+                if (ending == '\0')
                 {
                     throw NotText(path);
                 }
 
-                if (line.Append(buffer, start, end - start).Length > MaxLineLength)
+                line.Append(buffer, start, length);
+                if (line.Length > MaxLineLength)
                 {
                     throw new InputException(
                         $"{path}, line {number}: the line is longer than the limit of {MaxLineLength} characters."
                     );
                 }
 
-                if (end < count && !(afterReturn && line.Length == 0 && buffer[end] == '\n'))
+                // In \r\n, the \r has already ended the line.
+                bool completesPair = followsReturn && ending == '\n' && line.Length == 0;
+                if (ending is not null && !completesPair)
                 {
-                    yield return (number++, line.ToString().Trim(Debris));
+                    yield return (number, line.ToString().Trim(Debris));
+                    number++;
                     line.Clear();
                 }
 
-                (afterReturn, start) = (end < count && buffer[end] == '\r', end + 1);
+                followsReturn = ending == '\r';
+                start += length + 1;
             }
         }
 
@@ -85,18 +103,50 @@ internal static partial class TextFile
     {
         byte[] head = InputFile.Bytes(stream, 0, sniffedBytes);
         stream.Position = 0;
-        int ZerosFrom(int first) =>
-            Enumerable.Range(0, Math.Min(head.Length, 4096) / 2).Count(i => head[2 * i + first] == 0);
-        int third = Math.Min(head.Length, 4096) / 6;
-        var unmarked =
-            head is [(byte)'P', (byte)'K', 3, 4, ..] ? throw NotText(path)
-            : ZerosFrom(1) > third ? Encoding.Unicode
-            : ZerosFrom(0) > third ? Encoding.BigEndianUnicode
-            : Utf8.ToUtf16(head, new char[head.Length], out _, out _, false, head.Length == stream.Length)
-            != OperationStatus.InvalidData
-                ? Encoding.UTF8
-            : CodePagesEncodingProvider.Instance.GetEncoding(WesternCodePage)!;
-        return new StreamReader(stream, unmarked, detectEncodingFromByteOrderMarks: true, 1 << 16);
+        bool isZipArchive = head is [(byte)'P', (byte)'K', 3, 4, ..];
+        if (isZipArchive)
+        {
+            throw NotText(path);
+        }
+
+        var unmarked = GuessEncoding(head, isWholeFile: head.Length == stream.Length);
+        return new StreamReader(stream, unmarked, detectEncodingFromByteOrderMarks: true, bufferSize: 1 << 16);
+    }
+
+    /// <summary>The encoding of a file that starts with these bytes, in case it has no byte-order mark.</summary>
+    private static Encoding GuessEncoding(byte[] head, bool isWholeFile)
+    {
+        // In UTF-16 an ASCII character has one zero byte, which comes second in the little-endian order.
+        int pairs = Math.Min(head.Length, SniffedForUtf16) / 2;
+        bool IsOftenZero(int place) => Enumerable.Range(0, pairs).Count(i => head[2 * i + place] == 0) > pairs / 3;
+        if (IsOftenZero(1))
+        {
+            return Encoding.Unicode;
+        }
+
+        if (IsOftenZero(0))
+        {
+            return Encoding.BigEndianUnicode;
+        }
+
+        var letters = new char[head.Length];
+        var status = Utf8.ToUtf16(head, letters, out _, out _, replaceInvalidSequences: false, isWholeFile);
+        bool isUtf8 = status != OperationStatus.InvalidData;
+        return isUtf8 ? Encoding.UTF8 : CodePagesEncodingProvider.Instance.GetEncoding(WesternCodePage)!;
+    }
+
+    /// <summary>The index of the first letter that may have been decoded wrongly, or −1.</summary>
+    private static int FirstDoubtfulLetter(string text, Encoding encoding)
+    {
+        if (encoding.CodePage != WesternCodePage)
+        {
+            // A decoder of Unicode leaves the replacement character for bytes that it cannot read.
+            return text.IndexOf('\uFFFD');
+        }
+
+        // Latin-1 maps each byte to the character of the same number, so the pattern sees the file's bytes.
+        var match = NotWestern().Match(Encoding.Latin1.GetString(encoding.GetBytes(text)));
+        return match.Success ? match.Index : -1;
     }
 
     /// <summary>

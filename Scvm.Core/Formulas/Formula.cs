@@ -4,6 +4,12 @@ namespace Scvm;
 /// Reads formulas such as <c>Gamma @ (beta - x)</c> into the same expressions that the operators of <see cref="Expr"/>
 /// build.
 /// </summary>
+/// <example>
+/// <code>
+/// var drift = Formula.Parse("[x[2], -sin(x[1])]", dimension: 2);
+/// double[] value = drift.Evaluate((x, [0, 3])); // [3, 0]
+/// </code>
+/// </example>
 public static class Formula
 {
     /// <summary>The expression for a formula, in <see cref="Variables"/>.</summary>
@@ -19,6 +25,13 @@ public static class Formula
     /// <exception cref="InputException">
     /// The formula cannot be read. The message gives the column and the cause.
     /// </exception>
+    /// <example>
+    /// <code>
+    /// var parameters = new Dictionary&lt;string, Expr&gt; { ["k"] = 4 };
+    /// var energy = Formula.Parse("k*q^2/2 + v^2/2", 2, parameters, names: ["q", "v"]);
+    /// double[] value = energy.Evaluate((x, [1, 2])); // [4]
+    /// </code>
+    /// </example>
     public static Expr Parse(
         string text,
         int dimension,

@@ -41,14 +41,14 @@ internal static class FunctionHints
             return $" Write {recipe}.";
         }
 
-        string? meant = Spelling.Nearest(name, tables)
-            ?? Functions.Names.FirstOrDefault(known => IsSlip(name.ToLowerInvariant(), known));
+        string? meant = Spelling.Nearest(name, tables);
+        meant ??= Functions.Names.FirstOrDefault(known => IsTypingError(name.ToLowerInvariant(), known));
         return meant is null
             ? $" The functions are {string.Join(", ", tables.Concat(Functions.Names))}."
             : $" Did you mean '{meant}'?";
     }
 
-    private static bool IsSlip(string word, string known)
+    private static bool IsTypingError(string word, string known)
     {
         if (Spelling.Distance(word, known) != 1)
         {

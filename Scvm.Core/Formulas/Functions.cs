@@ -46,16 +46,11 @@ internal static class Functions
         Unary("norm", Expr.Norm),
         Unary("logsumexp", Expr.LogSumExp),
         Unary("softmax", Expr.Softmax),
-        Unary("expect", Expr.Expect) with
-        {
-            Needs = Symbols.Expectation,
-        },
+        new("expect", "x", 1, x => Expr.Expect(x[0])) { Needs = Symbols.Expectation },
         Extreme("min", Expr.Min),
         Extreme("max", Expr.Max),
         new("clamp", "x, low, high", 3, x => Clamp(x[0], x[1], x[2])),
-        new("dot", "a, b", 2, x =>
-            Expr.Dot(x[0].Broadcast(x[1].Rows, x[1].Columns), x[1].Broadcast(x[0].Rows, x[0].Columns))
-        ),
+        new("dot", "a, b", 2, x => Dot(x[0], x[1])),
         new("segment_distance", "x, a, b", 3, x => SegmentDistance(x[0], x[1], x[2])),
     ];
 
@@ -98,50 +93,81 @@ internal static class Functions
     private static Function Unary(string name, Func<Expr, Expr> apply) => new(name, "x", 1, x => apply(x[0]));
 
     // Several arguments are compared entry by entry; a single one gives the extreme of its entries.
-    private static Function Extreme(string name, Func<Expr, Expr, Expr> choose) =>
-        new(name, "a, b", null, x =>
-            (x is [var only] ? Enumerable.Range(0, only.Size).Select(i => only.View(i, 1)) : x).Aggregate(choose)
-        );
-
-    private static Expr Heaviside(Expr[] arguments) =>
-        arguments.Length <= 2
-            ? Expr.Heaviside(arguments[0], arguments.ElementAtOrDefault(1))
-            : throw new InputException($"heaviside(x, value at 0) takes 1 or 2 arguments, not {arguments.Length}.");
-
-    private static Expr Clamp(Expr x, Expr low, Expr high) =>
-        (high - low).Values?.Min() < 0
-            ? throw new InputException("In clamp(x, low, high), low must not exceed high.")
-            : Expr.Clamp(x, low, high);
-
-    private static Expr SegmentDistance(Expr x, Expr from, Expr to)
+    private static Function Extreme(string name, Func<Expr, Expr, Expr> choose)
     {
-        if (
-            new[] { from, to }.FirstOrDefault(end => end.Size > 1 && (end.Rows, end.Columns) != (x.Rows, x.Columns)) is
-            { } odd
-        )
+        static IEnumerable<Expr> Entries(Expr value) => Enumerable.Range(0, value.Size).Select(i => value.View(i, 1));
+
+        Expr Body(Expr[] arguments)
         {
-            throw new InputException(
-                $"In segment_distance(x, a, b) the point is {x.ShapeText}, but an end is {odd.ShapeText}. "
-                    + "Named variables make a point as in [x, y]."
-            );
+            var compared = arguments.Length == 1 ? Entries(arguments[0]) : arguments;
+            return compared.Aggregate(choose);
         }
 
-        var (offset, direction) = (x - from, (to - from).Broadcast(x.Rows, x.Columns));
+        return new(name, "a, b", null, Body);
+    }
+
+    // A scalar is repeated to fit the other argument.
+    private static Expr Dot(Expr a, Expr b) => Expr.Dot(a.Broadcast(b.Rows, b.Columns), b.Broadcast(a.Rows, a.Columns));
+
+    private static Expr Heaviside(Expr[] arguments)
+    {
+        if (arguments.Length > 2)
+        {
+            throw new InputException($"heaviside(x, value at 0) takes 1 or 2 arguments, not {arguments.Length}.");
+        }
+
+        return Expr.Heaviside(arguments[0], arguments.ElementAtOrDefault(1));
+    }
+
+    private static Expr Clamp(Expr x, Expr low, Expr high)
+    {
+        if ((high - low).Values?.Min() < 0)
+        {
+            throw new InputException("In clamp(x, low, high), low must not exceed high.");
+        }
+
+        return Expr.Clamp(x, low, high);
+    }
+
+    /// <summary>
+    /// The distance to the segment from a to b. Its nearest point is a + s (b − a), where s = (x − a)·(b − a)/|b − a|²
+    /// is limited to [0, 1].
+    /// </summary>
+    private static Expr SegmentDistance(Expr x, Expr from, Expr to)
+    {
+        foreach (var end in new[] { from, to })
+        {
+            if (end.Size > 1 && !end.HasShapeOf(x))
+            {
+                throw new InputException(
+                    $"In segment_distance(x, a, b) the point is {x.ShapeText}, but an end is {end.ShapeText}. "
+                        + "Named variables make a point as in [x, y]."
+                );
+            }
+        }
+
+        var offset = x - from;
+        var direction = (to - from).Broadcast(x.Rows, x.Columns);
         var squaredLength = Expr.Dot(direction, direction);
-        var along = Expr.Clamp(Expr.Dot(offset, direction) / Expr.IfPositive(squaredLength, squaredLength, 1), 0, 1);
-        return Expr.Norm(offset - along * direction);
+        var along = Expr.Dot(offset, direction) / Expr.IfPositive(squaredLength, squaredLength, 1);
+        return Expr.Norm(offset - Expr.Clamp(along, 0, 1) * direction);
     }
 
     /// <summary>A function of <paramref name="Arity"/> arguments, or of any number if that is null.</summary>
     public sealed record Function(string Name, string Signature, int? Arity, Func<Expr[], Expr> Body)
     {
+        /// <summary>The symbols that must be in play where it is called.</summary>
         public Symbols Needs { get; init; }
 
-        public Expr Apply(Expr[] arguments) =>
-            arguments.Length == (Arity ?? arguments.Length)
-                ? Body(arguments)
-                : throw new InputException(
-                    $"{Name}({Signature}) takes {Arity} argument{(Arity == 1 ? "" : "s")}, not {arguments.Length}."
-                );
+        public Expr Apply(Expr[] arguments)
+        {
+            if (Arity is not null && arguments.Length != Arity)
+            {
+                string noun = Arity == 1 ? "argument" : "arguments";
+                throw new InputException($"{Name}({Signature}) takes {Arity} {noun}, not {arguments.Length}.");
+            }
+
+            return Body(arguments);
+        }
     }
 }

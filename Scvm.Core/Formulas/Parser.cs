@@ -7,14 +7,19 @@ namespace Scvm;
 /// errors and the bound on nesting, and errors of shape or value must point at their operator just as errors of syntax
 /// do.
 /// <code>
-/// any     = all {or all}                       signed  = (+ | - | !) signed | power
-/// all     = negated {and negated}              power   = postfix [^ signed]
-/// negated = {not} sum {(&lt; | == | ...) sum}     postfix = atom {[any, ...] | superscript}
-/// sum     = product {(+ | -) product}          atom    = number | name | (any) | [any, ...]
-/// product = signed {(* | / | @) signed}                | name(any, ...) | function[any, ...]
+/// disjunction = conjunction {or conjunction}
+/// conjunction = negation {and negation}
+/// negation    = {not} comparison
+/// comparison  = sum {(&lt; | == | ...) sum}
+/// sum         = product {(+ | -) product}
+/// product     = signed {(* | / | @) signed}
+/// signed      = (+ | - | !) signed | power
+/// power       = atom {[list] | superscript} [^ signed]
+/// atom        = number | name | (disjunction) | [list] | name(list) | function[list]
+/// list        = disjunction {, disjunction}
 /// </code>
 /// </summary>
-internal sealed class Parser(Lexer lexer, FormulaScope scope, Symbols allowed)
+internal sealed partial class Parser(Lexer lexer, FormulaScope scope, Symbols allowed)
 {
     private Token next = lexer.Read(0);
     private int depth;
@@ -24,41 +29,67 @@ internal sealed class Parser(Lexer lexer, FormulaScope scope, Symbols allowed)
 
     public Expr Whole()
     {
-        var value = next.Kind != TokenKind.End ? Any() : throw lexer.Error(0, "The formula is empty.");
-        return next.Kind == TokenKind.End ? value : throw Unexpected("an operator or the end");
+        if (next.Kind == TokenKind.End)
+        {
+            throw lexer.Error(0, "The formula is empty.");
+        }
+
+        var value = Disjunction();
+        if (next.Kind != TokenKind.End)
+        {
+            throw Unexpected("an operator or the end");
+        }
+
+        return value;
     }
 
-    private Expr Any()
+    /// <summary>Whether a condition is a constant with this truth in every entry.</summary>
+    private static bool IsAlways(Expr condition, bool truth) =>
+        condition.Values is { } entries && entries.All(entry => (entry != 0) == truth);
+
+    private Expr Disjunction()
     {
-        var value = All();
+        var value = Conjunction();
         while (next.Is("|") || next.IsWord("or"))
         {
-            value = Combine(value, Take() with { Text = "or" }, Branch(IsAlways(value, true), All));
+            var sign = Take() with { Text = "or" };
+            var right = Branch(isNeverTaken: IsAlways(value, true), Conjunction);
+            value = Combine(value, sign, right);
         }
 
         return value;
     }
 
-    private Expr All()
+    private Expr Conjunction()
     {
-        var value = Negated();
+        var value = Negation();
         while (next.Is("&") || next.IsWord("and"))
         {
-            value = Combine(value, Take() with { Text = "and" }, Branch(IsAlways(value, false), Negated));
+            var sign = Take() with { Text = "and" };
+            var right = Branch(isNeverTaken: IsAlways(value, false), Negation);
+            value = Combine(value, sign, right);
         }
 
         return value;
     }
 
-    private Expr Negated()
+    // The words are counted in a loop, since a recursion here would escape the bound on nesting.
+    private Expr Negation()
     {
         int negations = 0;
-        for (; next.IsWord("not") && !scope.Defines(next.Text); negations++)
+        while (next.IsWord("not") && !scope.Defines(next.Text))
         {
             Take();
+            negations++;
         }
 
-        return Enumerable.Range(0, negations).Aggregate(Comparison(), (value, _) => Expr.Not(value));
+        var value = Comparison();
+        for (int i = 0; i < negations; i++)
+        {
+            value = Expr.Not(value);
+        }
+
+        return value;
     }
 
     // As in mathematics, a < b < c says that a < b and b < c.
@@ -77,9 +108,6 @@ internal sealed class Parser(Lexer lexer, FormulaScope scope, Symbols allowed)
 
         return chain ?? left;
     }
-
-    private static bool IsAlways(Expr condition, bool truth) =>
-        condition.Values?.All(value => value != 0 == truth) == true;
 
     private Expr Branch(bool isNeverTaken, Func<Expr> read)
     {
@@ -115,7 +143,7 @@ internal sealed class Parser(Lexer lexer, FormulaScope scope, Symbols allowed)
     // Every recursion passes through here, so this one count bounds the stack.
     private Expr Signed()
     {
-        if (depth++ > Limits.FormulaNesting)
+        if (depth > Limits.FormulaNesting)
         {
             throw lexer.Error(
                 next.Start,
@@ -123,7 +151,8 @@ internal sealed class Parser(Lexer lexer, FormulaScope scope, Symbols allowed)
             );
         }
 
-        string? sign = next.Is("+") || next.Is("-") || next.Is("!") ? Take().Text : null;
+        depth++;
+        string? sign = next is { Kind: TokenKind.Sign, Text: "+" or "-" or "!" } ? Take().Text : null;
         var value = sign switch
         {
             "+" => Signed(),
@@ -141,7 +170,7 @@ internal sealed class Parser(Lexer lexer, FormulaScope scope, Symbols allowed)
         while (next.Is("[") || next.Kind == TokenKind.Superscript)
         {
             var token = Take();
-            value = token.Is("[") ? Select(value, token, Listed(token, "]")) : Combine(value, token, Number(token));
+            value = token.Is("[") ? Indexed(value, token) : Combine(value, token, Number(token));
         }
 
         return next.Is("^") ? Combine(value, Take(), Signed()) : value;
@@ -149,28 +178,61 @@ internal sealed class Parser(Lexer lexer, FormulaScope scope, Symbols allowed)
 
     private Expr Atom()
     {
-        var token =
-            next.Kind is TokenKind.Number or TokenKind.Name || next.Is("(") || next.Is("[")
-                ? Take()
-                : throw lexer.Error(
-                    next.Start,
-                    $"Expected a number, a name or '(', but {Found()}."
-                        + (next.Is("|") ? " Write abs(...) or norm(...)." : "")
-                );
-        return token.Kind switch
+        if (next.Kind == TokenKind.Number)
         {
-            TokenKind.Number => Number(token),
-            TokenKind.Name when next.Is("(") || (next.Is("[") && IsOnlyFunction(token.Text)) => Call(token),
-            TokenKind.Name when token.HasPrefix => LibraryConstant(token),
-            TokenKind.Name => At(token, () => scope.Resolve(token.Text, allowed)),
-            _ when token.Is("(") => Closed(Any(), token, ")"),
-            _ => Listed(token, "]") is var entries && entries.All(entry => entry.Size == 1)
-                ? Expr.Stack(entries)
-                : throw lexer.Error(
-                    token.Start,
-                    "The entries of a list must be scalars. Give a matrix as a parameter."
-                ),
-        };
+            return Number(Take());
+        }
+
+        if (next.Kind == TokenKind.Name)
+        {
+            return Named(Take());
+        }
+
+        if (next.Is("["))
+        {
+            return Vector(Take());
+        }
+
+        if (!next.Is("("))
+        {
+            throw MissingOperand();
+        }
+
+        var opening = Take();
+        var value = Disjunction();
+        Close(opening, ")");
+        return value;
+    }
+
+    private Expr Number(Token token) =>
+        Checked(token, () => double.Parse(token.Text, NumberStyles.Float, CultureInfo.InvariantCulture));
+
+    private Expr Named(Token name)
+    {
+        // Square brackets after a name hold an index, unless the name is only that of a function, as in Sin[x].
+        if (next.Is("(") || (next.Is("[") && IsOnlyFunction(name.Text)))
+        {
+            return Call(name);
+        }
+
+        return name.HasPrefix ? LibraryConstant(name) : Checked(name, () => scope.Resolve(name.Text, allowed));
+    }
+
+    private Expr Vector(Token opening)
+    {
+        var entries = List(opening, "]");
+        if (entries.Any(entry => entry.Size != 1))
+        {
+            throw lexer.Error(opening.Start, "The entries of a list must be scalars. Give a matrix as a parameter.");
+        }
+
+        return Expr.Stack(entries);
+    }
+
+    private Expr Indexed(Expr value, Token opening)
+    {
+        var indices = List(opening, "]");
+        return Checked(opening, () => Operators.Index(value, indices));
     }
 
     private bool IsOnlyFunction(string name) => !scope.Defines(name) && scope.FindFunction(name) is not null;
@@ -181,23 +243,15 @@ internal sealed class Parser(Lexer lexer, FormulaScope scope, Symbols allowed)
             "pi" => Math.PI,
             "e" => Math.E,
             "tau" => Math.Tau,
-            _ => throw lexer.Error(
-                name.Start,
-                $"Of a library's constants only pi, e and tau are known, not '{name.Text}'."
-            ),
+            _ => throw UnknownConstant(name),
         };
 
     private Expr Call(Token name)
     {
-        if ((name.HasPrefix ? Functions.Find(name.Text) : scope.FindFunction(name.Text)) is not { } function)
+        var function = name.HasPrefix ? Functions.Find(name.Text) : scope.FindFunction(name.Text);
+        if (function is null)
         {
-            throw lexer.Error(
-                name.Start,
-                scope.Defines(name.Text) && !name.HasPrefix
-                    ? $"'{name.Text}' is not a function. "
-                        + $"For a product write {name.Text}*(...), and for a component {name.Text}[1]."
-                    : $"The function '{name.Text}' is unknown.{FunctionHints.For(name.Text, scope.Tables.Keys)}"
-            );
+            throw UnknownFunction(name);
         }
 
         if (!allowed.HasFlag(function.Needs))
@@ -209,62 +263,37 @@ internal sealed class Parser(Lexer lexer, FormulaScope scope, Symbols allowed)
         }
 
         var opening = Take();
-        var arguments = Listed(opening, opening.Is("(") ? ")" : "]", areBranches: function.Name == "if");
-        return At(name, () => function.Apply(arguments));
+        var arguments = List(opening, opening.Is("(") ? ")" : "]", areBranches: function.Name == "if");
+        return Checked(name, () => function.Apply(arguments));
     }
 
-    private Expr[] Listed(Token opening, string closing, bool areBranches = false)
+    private Expr[] List(Token opening, string closing, bool areBranches = false)
     {
-        List<Expr> items = [Any()];
+        List<Expr> items = [Disjunction()];
         while (next.Is(","))
         {
             Take();
-            items.Add(Branch(areBranches && IsAlways(items[0], items.Count == 2), Any));
+
+            // In if(condition, a, b), a true condition rules out b, and a false one rules out a.
+            bool isElse = items.Count == 2;
+            bool isNeverTaken = areBranches && IsAlways(items[0], truth: isElse);
+            items.Add(Branch(isNeverTaken, Disjunction));
         }
 
-        return Closed(items.ToArray(), opening, closing);
+        Close(opening, closing);
+        return [.. items];
     }
 
-    private T Closed<T>(T content, Token opening, string closing)
+    private Expr Combine(Expr left, Token sign, Expr right)
     {
-        if (!next.Is(closing))
+        bool dividesByZero = sign.Is("/") && right.Values?.Contains(0) == true;
+        if (dividesByZero && !isRuledOut)
         {
-            throw next.Kind == TokenKind.End
-                ? lexer.Error(opening.Start, $"This '{opening.Text}' is never closed.")
-                : Unexpected($"an operator or '{closing}'");
+            throw lexer.Error(sign.Start, "This divides by zero, so it is not a finite number.");
         }
 
-        Take();
-        return content;
-    }
-
-    private Expr Number(Token token) =>
-        At(token, () => double.Parse(token.Text, NumberStyles.Float, CultureInfo.InvariantCulture));
-
-    private Expr Combine(Expr left, Token sign, Expr right) =>
-        sign.Is("/") && right.Values?.Contains(0) == true && !isRuledOut
-            ? throw lexer.Error(sign.Start, "This divides by zero, so it is not a finite number.")
-            : At(sign, () => Operators.Apply(sign.Kind == TokenKind.Superscript ? "^" : sign.Text, left, right));
-
-    private Expr Select(Expr value, Token bracket, Expr[] indices) =>
-        At(bracket, () => Operators.Index(value, indices));
-
-    /// <summary>Builds a value, and blames the token if that fails or gives a constant that is not finite.</summary>
-    private Expr At(Token token, Func<Expr> build)
-    {
-        Expr value;
-        try
-        {
-            value = build();
-        }
-        catch (InputException error)
-        {
-            throw lexer.Error(token.Start, error.Message);
-        }
-
-        return value.Values is { } entries && !Spans.AreFinite(entries) && !isRuledOut
-            ? throw lexer.Error(token.Start, $"The value of '{token.Text}' here is not a finite number.")
-            : value;
+        string operation = sign.Kind == TokenKind.Superscript ? "^" : sign.Text;
+        return Checked(sign, () => Operators.Apply(operation, left, right));
     }
 
     private Token Take()
@@ -273,21 +302,4 @@ internal sealed class Parser(Lexer lexer, FormulaScope scope, Symbols allowed)
         next = lexer.Read(taken.End);
         return taken;
     }
-
-    private string Found() => next.Kind == TokenKind.End ? "the formula ends" : $"found '{next.Text}'";
-
-    private InputException Unexpected(string wanted) =>
-        lexer.Error(
-            next.Start,
-            $"Expected {wanted}, but {Found()}."
-                + next switch
-                {
-                    _ when next.IsWord("if") => " Write cases as if(condition, a, b).",
-                    _ when next.Kind is TokenKind.Name or TokenKind.Number || next.Is("(") =>
-                        " Multiplication is never implied: write * as in 2*x.",
-                    _ when lexer.IsDecimalComma(next) => " Write decimals with a point, as in 0.5.",
-                    _ when next.Is(",") => " Write a vector in square brackets, as in [a, b].",
-                    _ => "",
-                }
-        );
 }

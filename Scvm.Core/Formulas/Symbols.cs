@@ -61,7 +61,7 @@ internal static class BuiltIn
             _ => "expect(...)",
         };
 
-    /// <summary>Where the symbol is at home, for a message that refuses it elsewhere.</summary>
+    /// <summary>A sentence that says where the symbol may be used, for a message that refuses it elsewhere.</summary>
     public static string Home(Symbols symbol) =>
         symbol switch
         {

@@ -7,6 +7,13 @@ namespace Scvm;
 /// A function of one variable that is given at some points, such as a measured diffusivity. Beyond its ends it is
 /// constant.
 /// </summary>
+/// <example>
+/// <code>
+/// var diffusivity = TabulatedFunction.Linear([0, 1, 2], [1, 3, 2]);
+/// var diffusion = Equation.Diffusion(diffusivity.At(x[0]));
+/// double[] between = diffusivity.At(0.5).Evaluate(); // [2]
+/// </code>
+/// </example>
 public sealed class TabulatedFunction
 {
     internal TabulatedFunction(Piecewise pieces) => Pieces = pieces;
@@ -23,6 +30,12 @@ public sealed class TabulatedFunction
     /// <summary>
     /// Cubics with a continuous slope that never overshoot the points (PCHIP), so positive values stay positive.
     /// </summary>
+    /// <example>
+    /// <code>
+    /// var well = TabulatedFunction.Cubic([-2, -1, 0, 1, 2], [4, 1, 0, 1, 4]);
+    /// var force = -Derivative.Grad(well.At(x[0]), x);
+    /// </code>
+    /// </example>
     public static TabulatedFunction Cubic(double[] x, double[] y)
     {
         Check(x, y);
@@ -32,13 +45,16 @@ public sealed class TabulatedFunction
         }
 
         double[] slopes = Array.ConvertAll(x, CubicSpline.InterpolatePchipSorted(x, y).Differentiate);
-        return FromPieces(x, y, (i, secant, width) =>
-            [
-                slopes[i],
-                (3 * secant - 2 * slopes[i] - slopes[i + 1]) / width,
-                (slopes[i] + slopes[i + 1] - 2 * secant) / (width * width),
-            ]
-        );
+
+        // Hermite's cubic has the given values and slopes at both ends of its interval.
+        double[] Hermite(int i, double secant, double width)
+        {
+            double quadratic = (3 * secant - 2 * slopes[i] - slopes[i + 1]) / width;
+            double cubic = (slopes[i] + slopes[i + 1] - 2 * secant) / (width * width);
+            return [slopes[i], quadratic, cubic];
+        }
+
+        return FromPieces(x, y, Hermite);
     }
 
     /// <summary>The function of each entry of <paramref name="x"/>.</summary>
@@ -53,13 +69,17 @@ public sealed class TabulatedFunction
         for (int i = 0; i + 1 < x.Length; i++)
         {
             double width = x[i + 1] - x[i];
-            rows.AddRange([x[i], y[i], .. higher(i, (y[i + 1] - y[i]) / width, width)]);
+            double secant = (y[i + 1] - y[i]) / width;
+            rows.AddRange([x[i], y[i], .. higher(i, secant, width)]);
         }
 
         rows.AddRange([x[^1], y[^1], 0, 0, 0]);
-        return rows.TrueForAll(double.IsFinite)
-            ? new(new([.. rows], 0))
-            : throw new InputException("The table's slopes are too large for numbers to hold. Rescale it.");
+        if (!rows.TrueForAll(double.IsFinite))
+        {
+            throw new InputException("The table's slopes are too large for numbers to hold. Rescale it.");
+        }
+
+        return new(new Piecewise([.. rows], Order: 0));
     }
 
     private static void Check(double[] x, double[] y)

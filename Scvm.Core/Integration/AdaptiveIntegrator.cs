@@ -1,5 +1,6 @@
 using System.Buffers;
 using System.Runtime.CompilerServices;
+using static System.FormattableString;
 
 namespace Scvm;
 
@@ -12,6 +13,20 @@ internal delegate void Field(double time, double[] state, double[] slope);
 /// </param>
 internal sealed record AdaptiveIntegrator(double Tolerance)
 {
+    // The first step tries this fraction of the whole range.
+    private const double FirstStep = 1.0 / 16;
+
+    // A step below this fraction of the whole range is lost in rounding.
+    private const double ShortestStep = 1e-13;
+
+    // A step is stretched by up to this factor to reach the end, so that no sliver is left over.
+    private const double LastStretch = 1.01;
+
+    // The next step aims a little below the tolerance, and differs from the last one by a bounded factor.
+    private const double Safety = 0.85;
+    private const double SmallestFactor = 0.2;
+    private const double LargestFactor = 4;
+
     // The first weights give the result minus the embedded fourth-order one. The second give the quartic term of the
     // interpolant. Both are from Hairer, Nørsett and Wanner.
     private static readonly double[] ErrorWeights =
@@ -55,68 +70,65 @@ internal sealed record AdaptiveIntegrator(double Tolerance)
     public double[][] Solve(Field field, double from, double[] start, IReadOnlyList<double> times)
     {
         Validate(from, times);
-        var method = Tableau.DormandPrince;
-        var n = start.Length;
+        int n = start.Length;
         var results = new List<double[]>();
-        var buffers = Enumerable
-            .Range(0, method.Stages.Length + 3)
-            .Select(_ => ArrayPool<double>.Shared.Rent(n))
-            .ToArray();
-        var slopes = buffers[3..];
-        var state = buffers[0];
-        var next = buffers[1];
-        var error = buffers[2];
-        void Combine(double[] weights, double step, Span<double> target)
+        while (results.Count < times.Count && (times[results.Count] == from || n == 0))
         {
-            for (int i = 0; i < weights.Length; i++)
-            {
-                Spans.AddScaled(target, step * weights[i], slopes[i]);
-            }
+            results.Add([.. start]);
         }
 
-        results.AddRange(times.TakeWhile(time => time == from || n == 0).Select(_ => (double[])[.. start]));
+        double[][] stages = Tableau.DormandPrince.Stages;
+        double[] Rent() => ArrayPool<double>.Shared.Rent(n);
+        double[] state = Rent();
+        double[] next = Rent();
+        double[] error = Rent();
+        double[][] slopes = Array.ConvertAll(stages, _ => Rent());
+
         start.CopyTo(state, 0);
         double time = from;
         double end = times.Count > 0 ? times[^1] : from;
-        double step = (end - from) / 16;
+        double step = (end - from) * FirstStep;
         for (int attempt = 0; results.Count < times.Count; attempt++)
         {
             Cancellation.ThrowIfCancellationRequested();
             step = Math.Clamp(step, -LongestStep, LongestStep);
-            bool isLast = Math.Abs(step) * 1.01 >= Math.Abs(end - time);
+            bool isLast = Math.Abs(step) * LastStretch >= Math.Abs(end - time);
             step = isLast ? end - time : step;
-            bool hasVanished = !isLast && Math.Abs(step) < 1e-13 * Math.Abs(end - from);
+            bool hasVanished = !isLast && Math.Abs(step) < ShortestStep * Math.Abs(end - from);
             if (attempt == MostSteps || hasVanished)
             {
-                throw new NumericalException(
-                    FormattableString.Invariant(
-                        $"The integrator stalled {(time - from) / (end - from):P1} of the way: "
-                    ) + "the velocity is not finite there, or changes too abruptly."
-                );
+                throw Stalled((time - from) / (end - from));
             }
 
-            for (int stage = attempt == 0 ? 0 : 1; stage < slopes.Length; stage++)
+            // After the first attempt the first slope is known. The last stage leaves the step's result in next.
+            for (int stage = attempt == 0 ? 0 : 1; stage < stages.Length; stage++)
             {
                 Array.Copy(state, next, n);
-                Combine(method.Stages[stage], step, next.AsSpan(0, n));
+                AddSlopes(next.AsSpan(0, n), step, stages[stage], slopes);
 
                 // Rounding must not carry a stage past the end, where the field may be undefined.
-                field(
-                    Math.Clamp(time + method.Stages[stage].Sum() * step, Math.Min(from, end), Math.Max(from, end)),
-                    next,
-                    slopes[stage]
-                );
+                double stageTime = time + stages[stage].Sum() * step;
+                field(Math.Clamp(stageTime, Math.Min(from, end), Math.Max(from, end)), next, slopes[stage]);
             }
 
             Array.Clear(error, 0, n);
-            Combine(ErrorWeights, step, error.AsSpan(0, n));
-            double excess = WorstBlock(error.AsSpan(0, n), next) / Tolerance;
-            if (excess <= 1)
+            AddSlopes(error.AsSpan(0, n), step, ErrorWeights, slopes);
+            double errorRatio = WorstBlock(error.AsSpan(0, n), next) / Tolerance;
+            if (errorRatio <= 1)
             {
-                while (results.Count < times.Count && (isLast || (times[results.Count] - time) / step <= 1))
+                // The requested times that this step has passed are interpolated.
+                while (results.Count < times.Count)
                 {
-                    results.Add(state[..n]);
-                    Combine(Interpolant((times[results.Count - 1] - time) / step), step, results[^1]);
+                    double fraction = (times[results.Count] - time) / step;
+                    bool isPassed = isLast || fraction <= 1;
+                    if (!isPassed)
+                    {
+                        break;
+                    }
+
+                    double[] result = state[..n];
+                    AddSlopes(result, step, Interpolant(fraction), slopes);
+                    results.Add(result);
                 }
 
                 // The last slope of this step is the first of the next.
@@ -125,15 +137,44 @@ internal sealed record AdaptiveIntegrator(double Tolerance)
                 (slopes[0], slopes[^1]) = (slopes[^1], slopes[0]);
             }
 
-            step *= double.IsFinite(excess) ? Math.Clamp(0.85 * Math.Pow(excess, -0.2), 0.2, 4) : 0.2;
+            step *= StepFactor(errorRatio);
         }
 
+        double[][] buffers = [state, next, error, .. slopes];
         Array.ForEach(buffers, buffer => ArrayPool<double>.Shared.Return(buffer));
         return [.. results];
     }
 
+    /// <summary>target += h Σ wᵢ kᵢ, for the step h, the weights w and the slopes k.</summary>
+    private static void AddSlopes(Span<double> target, double step, double[] weights, double[][] slopes)
+    {
+        for (int i = 0; i < weights.Length; i++)
+        {
+            Spans.AddScaled(target, step * weights[i], slopes[i]);
+        }
+    }
+
     /// <summary>
-    /// The weights of the slopes that reach a fraction of the step: Hermite's cubic plus a quartic that vanishes at
+    /// The error estimate grows as h⁵, so the step that just meets the tolerance is h · ratio^(−1/5).
+    /// </summary>
+    private static double StepFactor(double errorRatio)
+    {
+        if (!double.IsFinite(errorRatio))
+        {
+            return SmallestFactor;
+        }
+
+        return Math.Clamp(Safety * Math.Pow(errorRatio, -0.2), SmallestFactor, LargestFactor);
+    }
+
+    private static NumericalException Stalled(double progress) =>
+        new(
+            Invariant($"The integrator stalled {progress:P1} of the way: ")
+                + "the velocity is not finite there, or changes too abruptly."
+        );
+
+    /// <summary>
+    /// The weights of the slopes that reach the fraction s of the step: Hermite's cubic plus a quartic that vanishes at
     /// both ends.
     /// </summary>
     private static double[] Interpolant(double s)
@@ -141,46 +182,50 @@ internal sealed record AdaptiveIntegrator(double Tolerance)
         var endSlopes = new double[DenseWeights.Length];
         endSlopes[0] = 1 - s;
         endSlopes[^1] = -s;
-        double Weight(double ofResult, int i)
+
+        var weights = new double[DenseWeights.Length];
+        for (int i = 0; i < weights.Length; i++)
         {
-            double cubic = s * s * (3 - 2 * s) * ofResult + s * (1 - s) * endSlopes[i];
-            return cubic + s * s * (1 - s) * (1 - s) * DenseWeights[i];
+            double cubic = s * s * (3 - 2 * s) * Tableau.DormandPrince.Weights[i] + s * (1 - s) * endSlopes[i];
+            weights[i] = cubic + s * s * (1 - s) * (1 - s) * DenseWeights[i];
         }
 
-        return [.. Tableau.DormandPrince.Weights.Select(Weight)];
+        return weights;
     }
 
     private void Validate(double from, IReadOnlyList<double> times)
     {
         if (!(Tolerance > 0))
         {
-            throw new InputException(
-                FormattableString.Invariant($"The integrator's tolerance must be positive, not {Tolerance}.")
-            );
+            throw new InputException(Invariant($"The integrator's tolerance must be positive, not {Tolerance}."));
         }
 
         for (int i = 0; i < times.Count; i++)
         {
             double previous = i == 0 ? from : times[i - 1];
             double advance = times[i] - previous;
-            if (!double.IsFinite(advance) || (times[^1] >= from ? advance < 0 : advance > 0))
+            bool turnsBack = times[^1] >= from ? advance < 0 : advance > 0;
+            if (!double.IsFinite(advance) || turnsBack)
             {
                 throw new InputException(
-                    FormattableString.Invariant(
-                        $"Times to integrate to must be finite and lead away from {from} in order, "
-                    ) + FormattableString.Invariant($"but {times[i]} follows {previous}.")
+                    Invariant($"Times to integrate to must be finite and lead away from {from} in order, ")
+                        + Invariant($"but {times[i]} follows {previous}.")
                 );
             }
         }
     }
 
+    /// <summary>
+    /// The largest root mean square of eᵢ / (1 + |yᵢ|) over a block; NaN if the state y is not finite.
+    /// </summary>
     [MethodImpl(MethodImplOptions.AggressiveOptimization)]
     private double WorstBlock(ReadOnlySpan<double> error, double[] state)
     {
         double worst = 0;
-        for (int first = 0, size; first < error.Length; first += size)
+        int first = 0;
+        while (first < error.Length)
         {
-            size = Math.Min(Block, error.Length - first);
+            int size = Math.Min(Block, error.Length - first);
             double sum = 0;
             for (int i = first; i < first + size; i++)
             {
@@ -189,6 +234,7 @@ internal sealed record AdaptiveIntegrator(double Tolerance)
             }
 
             worst = Math.Max(worst, sum / size);
+            first += size;
         }
 
         return Math.Sqrt(worst);

@@ -4,12 +4,17 @@ namespace Scvm;
 
 /// <summary>
 /// The second-order backward differentiation formula, for small stiff systems on a grid that already resolves their
-/// changes.
+/// changes. For a step h that is ω times the one before it, the new state y solves
+/// y = yₙ + ω²/(1 + 2ω) (yₙ − yₙ₋₁) + h (1 + ω)/(1 + 2ω) f(t, y).
 /// </summary>
 internal static class StiffIntegrator
 {
     private const int Substeps = 4;
     private const int MostNewtonSteps = 12;
+    private const double NewtonTolerance = 1e-10;
+
+    // The relative increment of a forward difference is near the square root of the rounding error.
+    private const double RelativeIncrement = 1e-7;
 
     /// <summary>The state at each of the ascending <paramref name="times"/>, from the one at the first.</summary>
     public static double[][] Solve(Field field, double[] start, double[] times, CancellationToken cancellation)
@@ -29,16 +34,11 @@ internal static class StiffIntegrator
         {
             cancellation.ThrowIfCancellationRequested();
             var step = (to - from) / Substeps;
-            var here = Slope(from, state);
-            Vector<double> Column(double value, int j)
-            {
-                var nudged = state.Clone();
-                nudged[j] += Nudge(value);
-                return (Slope(from, nudged) - here) / Nudge(value);
-            }
 
-            var jacobian = Matrix<double>.Build.DenseOfColumnVectors(state.Select(Column));
-            var newton = (Matrix<double>.Build.DenseIdentity(start.Length) - 2.0 / 3 * step * jacobian).LU();
+            // Newton's matrix is factored once for the interval, with the gain 2h/3 that equal steps have.
+            var jacobian = Jacobian(at => Slope(from, at), state);
+            var identity = Matrix<double>.Build.DenseIdentity(start.Length);
+            var newton = (identity - 2.0 / 3 * step * jacobian).LU();
             for (int k = 1; k <= Substeps; k++)
             {
                 // With no step before it, the ratio is 0 and this is the backward Euler step.
@@ -46,11 +46,8 @@ internal static class StiffIntegrator
                 double gain = step * (1 + ratio) / (1 + 2 * ratio);
                 var known = state + ratio * ratio / (1 + 2 * ratio) * change;
                 double time = from + k * step;
-                var next = Converge(
-                    state + ratio * change,
-                    at => newton.Solve(known + gain * Slope(time, at) - at),
-                    from
-                );
+                var extrapolated = state + ratio * change;
+                var next = Converge(extrapolated, at => newton.Solve(known + gain * Slope(time, at) - at), from);
                 change = next - state;
                 state = next;
                 lastStep = step;
@@ -60,6 +57,22 @@ internal static class StiffIntegrator
         }
 
         return [.. results];
+    }
+
+    /// <summary>The Jacobian of a function, by forward differences.</summary>
+    private static Matrix<double> Jacobian(Func<Vector<double>, Vector<double>> function, Vector<double> point)
+    {
+        var value = function(point);
+        var columns = new Vector<double>[point.Count];
+        for (int j = 0; j < columns.Length; j++)
+        {
+            double increment = RelativeIncrement * (1 + Math.Abs(point[j]));
+            var moved = point.Clone();
+            moved[j] += increment;
+            columns[j] = (function(moved) - value) / increment;
+        }
+
+        return Matrix<double>.Build.DenseOfColumnVectors(columns);
     }
 
     /// <summary>Newton's iteration, which adds corrections to a guess until they are negligible.</summary>
@@ -73,7 +86,7 @@ internal static class StiffIntegrator
         {
             var correction = correct(guess);
             guess += correction;
-            if (correction.InfinityNorm() < 1e-10 * (1 + guess.InfinityNorm()))
+            if (correction.InfinityNorm() < NewtonTolerance * (1 + guess.InfinityNorm()))
             {
                 return guess;
             }
@@ -83,6 +96,4 @@ internal static class StiffIntegrator
             FormattableString.Invariant($"The implicit integrator did not converge at t = {time:G3}.")
         );
     }
-
-    private static double Nudge(double value) => 1e-7 * (1 + Math.Abs(value));
 }

@@ -7,6 +7,7 @@ namespace Scvm;
 /// <param name="Weights">The weights of the slopes in the result.</param>
 internal sealed record Tableau(double[][] Stages, double[] Weights)
 {
+    /// <summary>The classical fourth-order method.</summary>
     public static Tableau Classic { get; } =
         new(
             [
@@ -40,12 +41,29 @@ internal sealed record Tableau(double[][] Stages, double[] Weights)
     public Expr[] Step(IReadOnlyList<Expr> rates, Expr time, IReadOnlyList<Expr> state, Expr step)
     {
         var slopes = new List<Expr[]>();
-        Expr Advanced(double[] weights, int k) =>
-            weights.Select((weight, i) => weight * step * slopes[i][k]).Aggregate(state[k], (sum, term) => sum + term);
+
+        // Part k of the state moves to y + h Σ wᵢ slopeᵢ.
+        Expr Advanced(double[] weights, int k)
+        {
+            var sum = state[k];
+            for (int i = 0; i < weights.Length; i++)
+            {
+                sum += weights[i] * step * slopes[i][k];
+            }
+
+            return sum;
+        }
+
         foreach (var stage in Stages)
         {
-            var values = state.Select((variable, k) => KeyValuePair.Create(variable, Advanced(stage, k)));
-            slopes.Add(Graph.Substitute(rates, new(values) { [time] = time + stage.Sum() * step }));
+            var atStage = new Dictionary<Expr, Expr>();
+            for (int k = 0; k < state.Count; k++)
+            {
+                atStage.Add(state[k], Advanced(stage, k));
+            }
+
+            atStage[time] = time + stage.Sum() * step;
+            slopes.Add(Graph.Substitute(rates, atStage));
         }
 
         return [.. state.Select((_, k) => Advanced(Weights, k))];

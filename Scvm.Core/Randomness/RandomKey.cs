@@ -5,9 +5,11 @@ namespace Scvm;
 /// </summary>
 /// <example>
 /// <code>
-/// var key = new RandomKey(42);
-/// var first = law.Sample(1000, key.Split(0));
-/// var second = law.Sample(1000, key.Split(1));
+/// var law = Distribution.StandardNormal(2);
+/// var seeded = new RandomKey(42);
+/// double[][] first = law.Sample(1000, seeded.Split(0));
+/// double[][] independent = law.Sample(1000, seeded.Split(1));
+/// double[][] sameAsFirst = law.Sample(1000, seeded.Split(0));
 /// </code>
 /// </example>
 public readonly record struct RandomKey
@@ -18,9 +20,14 @@ public readonly record struct RandomKey
     internal ulong Bits { get; private init; }
 
     /// <summary>The independent key with this number.</summary>
-    public RandomKey Split(long index) => new() { Bits = RandomStream.Mix(Bits ^ new RandomKey(index).Bits * 3) };
+    public RandomKey Split(long index)
+    {
+        // Without the factor, a seed split by its own number would cancel to 0, and seed and index would commute.
+        ulong ofIndex = new RandomKey(index).Bits * 3;
+        return new() { Bits = RandomStream.Mix(Bits ^ ofIndex) };
+    }
 
-    /// <summary>The independent key for a named purpose.</summary>
+    /// <summary>The independent key for a named purpose. Its letters count as negative indices.</summary>
     internal RandomKey Split(string purpose)
     {
         var key = this;

@@ -13,22 +13,23 @@ internal readonly record struct RandomSigns(RandomKey Key, int First = 0)
     /// <summary>Fills groups × particles × <paramref name="size"/> entries.</summary>
     public void Fill(double[] target, Groups groups, int size)
     {
-        var (key, offset) = this;
-        Workers.ForRuns(
-            size > 0 ? groups.Points : 0,
-            size,
-            [MethodImpl(MethodImplOptions.AggressiveOptimization)]
-            (first, end) =>
+        // A local function of a struct cannot read its properties.
+        var key = Key;
+        int firstParticle = First;
+
+        [MethodImpl(MethodImplOptions.AggressiveOptimization)]
+        void FillParticles(int first, int end)
+        {
+            for (int particle = first; particle < end; particle++)
             {
-                for (int particle = first; particle < end; particle++)
+                var stream = key.Split(firstParticle + particle).Open();
+                for (int group = 0; group < groups.Count; group++)
                 {
-                    var stream = key.Split(offset + particle).Open();
-                    for (int group = 0; group < groups.Count; group++)
-                    {
-                        stream.FillSigns(target.AsSpan((group * groups.Points + particle) * size, size));
-                    }
+                    stream.FillSigns(target.AsSpan((group * groups.Points + particle) * size, size));
                 }
             }
-        );
+        }
+
+        Workers.ForRuns(size > 0 ? groups.Points : 0, size, FillParticles);
     }
 }

@@ -5,8 +5,10 @@ namespace Scvm;
 /// <summary>The draws of one key, by SplitMix64. It is mutable, so it stays local to one function.</summary>
 internal struct RandomStream(ulong state)
 {
+    /// <summary>The step of the state, which is 2⁶⁴ divided by the golden ratio.</summary>
     public const ulong Increment = 0x9E3779B97F4A7C15;
 
+    /// <summary>The hash that turns a state into a draw. It is one to one.</summary>
     public static ulong Mix(ulong z)
     {
         z = (z ^ (z >> 30)) * 0xBF58476D1CE4E5B9;
@@ -18,10 +20,18 @@ internal struct RandomStream(ulong state)
     public static double NormalQuantile(double uniform) =>
         -Math.Sqrt(2) * MathNet.Numerics.SpecialFunctions.ErfcInv(2 * uniform);
 
-    public ulong NextBits() => Mix(state += Increment);
+    /// <summary>The midpoint of the one among 2⁵² equal parts of (0, 1) that the highest bits choose.</summary>
+    [MethodImpl(MethodImplOptions.AggressiveInlining)]
+    public static double ToUniform(ulong bits) => ((bits >> 12) + 0.5) / (1L << 52);
+
+    public ulong NextBits()
+    {
+        state += Increment;
+        return Mix(state);
+    }
 
     /// <summary>Uniform on (0, 1), never at an end.</summary>
-    public double NextUniform() => ((NextBits() >> 12) + 0.5) / (1L << 52);
+    public double NextUniform() => ToUniform(NextBits());
 
     /// <summary>Uniform on 0 to <paramref name="count"/> − 1.</summary>
     public int NextIndex(int count) => (int)Math.BigMul(NextBits(), (ulong)count, out _);
@@ -32,6 +42,7 @@ internal struct RandomStream(ulong state)
     [MethodImpl(MethodImplOptions.AggressiveOptimization)]
     public void FillSigns(Span<double> target)
     {
+        // One draw gives 64 signs. Each of its bits in turn becomes the sign bit of the number 1.
         ulong bits = 0;
         for (int i = 0; i < target.Length; i++, bits >>= 1)
         {

@@ -13,10 +13,15 @@ internal static class Limits
     /// <summary>Brackets, signs and exponents inside one another.</summary>
     public const int FormulaNesting = 100;
 
-    public static int CheckDimension(int dimension) =>
-        dimension is >= 1 and <= Dimension
-            ? dimension
-            : throw new InputException(
+    public static int CheckDimension(int dimension)
+    {
+        if (dimension is < 1 or > Dimension)
+        {
+            throw new InputException(
                 FormattableString.Invariant($"The dimension must be from 1 to {Dimension}, not {dimension}.")
             );
+        }
+
+        return dimension;
+    }
 }

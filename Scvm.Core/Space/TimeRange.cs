@@ -4,10 +4,16 @@ namespace Scvm;
 internal static class TimeRange
 {
     /// <summary>The time, if it lies from 0 to <paramref name="end"/>.</summary>
-    public static double Checked(double time, double end) =>
-        time >= 0 && time <= end
-            ? time
-            : throw new InputException(
+    public static double Checked(double time, double end)
+    {
+        bool isInside = time >= 0 && time <= end;
+        if (!isInside)
+        {
+            throw new InputException(
                 FormattableString.Invariant($"The time {time} is outside the solved range [0, {end}].")
             );
+        }
+
+        return time;
+    }
 }

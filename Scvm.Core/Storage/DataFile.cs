@@ -4,7 +4,8 @@ namespace Scvm;
 
 /// <summary>
 /// The binary part of a run: numbered arrays, and one table of the nodes of all its expressions. The manifest refers to
-/// both by number.
+/// both by number. The file holds the count of arrays, the arrays, the count of nodes and the nodes, arguments first.
+/// Every list starts with its length.
 /// </summary>
 internal sealed class DataFile
 {
@@ -28,19 +29,15 @@ internal sealed class DataFile
 
         for (int left = ReadCount(reader); left > 0; left--)
         {
-            var stored = new StoredPrimitive(
-                reader.ReadString(),
-                reader.ReadString(),
-                ReadList<int>(reader),
-                ReadList<double>(reader)
-            );
-            file.nodes.Add(
-                stored.Apply(
-                    Array.ConvertAll(ReadList<int>(reader), file.Expression),
-                    reader.ReadInt32(),
-                    reader.ReadInt32()
-                )
-            );
+            string name = reader.ReadString();
+            string label = reader.ReadString();
+            int[] settings = ReadList<int>(reader);
+            double[] values = ReadList<double>(reader);
+            Expr[] args = Array.ConvertAll(ReadList<int>(reader), file.Expression);
+            int rows = reader.ReadInt32();
+            int columns = reader.ReadInt32();
+            var stored = new StoredPrimitive(name, label, settings, values);
+            file.nodes.Add(stored.Apply(args, rows, columns));
         }
 
         return file;
@@ -59,8 +56,16 @@ internal sealed class DataFile
     }
 
     /// <summary>Stores an array only once, however often that same object is added here.</summary>
-    public int AddShared(double[] values) =>
-        shared.TryGetValue(values, out int number) ? number : shared[values] = Add(values);
+    public int AddShared(double[] values)
+    {
+        if (!shared.TryGetValue(values, out int number))
+        {
+            number = Add(values);
+            shared[values] = number;
+        }
+
+        return number;
+    }
 
     public int Add(Expr root)
     {
@@ -113,8 +118,15 @@ internal sealed class DataFile
     }
 
     // Every item takes four bytes or more, which bounds what a wrong count can allocate.
-    private static int ReadCount(BinaryReader reader) =>
-        reader.ReadInt32() is >= 0 and var count && 4L * count <= reader.BaseStream.Length - reader.BaseStream.Position
-            ? count
-            : throw new InvalidDataException("its data file ends too early");
+    private static int ReadCount(BinaryReader reader)
+    {
+        int count = reader.ReadInt32();
+        long bytesLeft = reader.BaseStream.Length - reader.BaseStream.Position;
+        if (count < 0 || 4L * count > bytesLeft)
+        {
+            throw new InvalidDataException("its data file ends too early");
+        }
+
+        return count;
+    }
 }

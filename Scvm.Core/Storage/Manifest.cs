@@ -19,6 +19,13 @@ internal sealed record Manifest(JsonElement Run, string DataName, long DataLengt
     private const string Format = "scvm run";
     private const int NewestVersion = 2;
 
+    private static readonly JsonWriterOptions Readable = new()
+    {
+        Indented = true,
+        NewLine = "\n",
+        Encoder = JavaScriptEncoder.UnsafeRelaxedJsonEscaping,
+    };
+
     public static byte[] Compose(JsonObject run, string dataName, byte[] data, int version = 1)
     {
         run["data"] = new JsonObject
@@ -28,21 +35,12 @@ internal sealed record Manifest(JsonElement Run, string DataName, long DataLengt
             ["checksum"] = Checksum(data),
         };
         using var stream = new MemoryStream();
-        using (
-            var writer = new Utf8JsonWriter(
-                stream,
-                new()
-                {
-                    Indented = true,
-                    NewLine = "\n",
-                    Encoder = JavaScriptEncoder.UnsafeRelaxedJsonEscaping,
-                }
-            )
-        )
+        using (var writer = new Utf8JsonWriter(stream, Readable))
         {
             run.WriteTo(writer);
         }
 
+        // The checksum covers the run's text as it stands in the file, so that text is indented first.
         string body = Encoding.UTF8.GetString(stream.ToArray()).Replace("\n", "\n  ", StringComparison.Ordinal);
         return Encoding.UTF8.GetBytes(
             $$"""
@@ -60,23 +58,23 @@ internal sealed record Manifest(JsonElement Run, string DataName, long DataLengt
     public static Manifest Parse(byte[] bytes)
     {
         var root = JsonElement.Parse(bytes);
-        if (
-            root.ValueKind != JsonValueKind.Object
-            || !root.TryGetProperty("format", out var format)
-            || !format.ValueEquals(Format)
-        )
+        if (!NamesFormat(root))
         {
             throw new InputException($"Its {FileName} was not written by Scvm.");
         }
 
-        if (root.GetProperty("version").GetInt32() is (< 1 or > NewestVersion) and var version)
+        int version = root.GetProperty("version").GetInt32();
+        if (version < 1)
         {
-            throw version < 1
-                ? new InvalidDataException($"{FileName} has no valid version")
-                : new InputException(
-                    $"It has format version {version}, and this Scvm reads up to version {NewestVersion}. "
-                        + "Install a newer Scvm."
-                );
+            throw new InvalidDataException($"{FileName} has no valid version");
+        }
+
+        if (version > NewestVersion)
+        {
+            throw new InputException(
+                $"It has format version {version}, and this Scvm reads up to version {NewestVersion}. "
+                    + "Install a newer Scvm."
+            );
         }
 
         var run = root.GetProperty("run");
@@ -86,9 +84,13 @@ internal sealed record Manifest(JsonElement Run, string DataName, long DataLengt
         }
 
         var data = run.GetProperty("data");
-        return data.GetProperty("file").GetString() is { } name && RunWriter.DataNumber(name) is not null
-            ? new(run, name, data.GetProperty("bytes").GetInt64(), data.GetProperty("checksum").GetString())
-            : throw new InvalidDataException($"{FileName} names no data file");
+        string? name = data.GetProperty("file").GetString();
+        if (name is null || RunWriter.DataNumber(name) is null)
+        {
+            throw new InvalidDataException($"{FileName} names no data file");
+        }
+
+        return new(run, name, data.GetProperty("bytes").GetInt64(), data.GetProperty("checksum").GetString());
     }
 
     /// <summary>Whether the file begins as a manifest does, whatever its version or condition.</summary>
@@ -96,7 +98,8 @@ internal sealed record Manifest(JsonElement Run, string DataName, long DataLengt
     {
         using var reader = File.OpenText(path);
         var head = new char[64];
-        return new string(head, 0, reader.ReadBlock(head)).Contains($"\"{Format}\"", StringComparison.Ordinal);
+        int length = reader.ReadBlock(head);
+        return new string(head, 0, length).Contains($"\"{Format}\"", StringComparison.Ordinal);
     }
 
     /// <summary>CRC-32C in hexadecimal.</summary>
@@ -118,11 +121,30 @@ internal sealed record Manifest(JsonElement Run, string DataName, long DataLengt
     }
 
     /// <summary>The data, if they are those that this manifest was written with.</summary>
-    public byte[] Verified(byte[] data) =>
-        data.Length != DataLength
-            ? throw new InvalidDataException($"{DataName} has {data.Length} bytes instead of {DataLength}")
-        : Checksum(data) != DataChecksum ? throw new InvalidDataException($"{DataName} does not match its checksum")
-        : data;
+    public byte[] Verified(byte[] data)
+    {
+        if (data.Length != DataLength)
+        {
+            throw new InvalidDataException($"{DataName} has {data.Length} bytes instead of {DataLength}");
+        }
+
+        if (Checksum(data) != DataChecksum)
+        {
+            throw new InvalidDataException($"{DataName} does not match its checksum");
+        }
+
+        return data;
+    }
+
+    private static bool NamesFormat(JsonElement root)
+    {
+        if (root.ValueKind != JsonValueKind.Object)
+        {
+            return false;
+        }
+
+        return root.TryGetProperty("format", out var format) && format.ValueEquals(Format);
+    }
 
     // Version control and file transfers may change line ends.
     private static string Checksum(string text) =>

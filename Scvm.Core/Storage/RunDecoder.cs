@@ -38,17 +38,21 @@ internal sealed class RunDecoder(DataFile data)
     private static string Text(JsonElement text) =>
         text.GetString() ?? throw new InvalidDataException("a text is missing");
 
+    /// <summary>A property that must be there, but may be null.</summary>
+    private static JsonElement? UnlessNull(JsonElement owner, string name)
+    {
+        var value = owner.GetProperty(name);
+        return value.ValueKind == JsonValueKind.Null ? null : value;
+    }
+
     private static Boundary Range(JsonElement variable)
     {
-        double End(string name, double open) =>
-            variable.GetProperty(name) is { ValueKind: not JsonValueKind.Null } end ? end.GetDouble() : open;
-        var (min, max) = (End("min", double.NegativeInfinity), End("max", double.PositiveInfinity));
+        double min = UnlessNull(variable, "min")?.GetDouble() ?? double.NegativeInfinity;
+        double max = UnlessNull(variable, "max")?.GetDouble() ?? double.PositiveInfinity;
         if (variable.TryGetProperty("absorbing", out var absorbing))
         {
             var walls = Boundary.Walls(min, max, absorbing[0].GetBoolean(), absorbing[1].GetBoolean());
-            return variable.GetProperty("reset") is { ValueKind: not JsonValueKind.Null } reset
-                ? walls.WithReset(reset.GetDouble())
-                : walls;
+            return UnlessNull(variable, "reset") is { } reset ? walls.WithReset(reset.GetDouble()) : walls;
         }
 
         return variable.GetProperty("periodic").GetBoolean()
@@ -68,17 +72,15 @@ internal sealed class RunDecoder(DataFile data)
 
     private Problem Problem(JsonElement problem)
     {
-        var (initial, variables) = (Law(problem.GetProperty("initial")), problem.GetProperty("variables"));
+        var initial = Law(problem.GetProperty("initial"));
+        var variables = problem.GetProperty("variables");
         if (variables.GetArrayLength() != initial.Dimension)
         {
             throw new InvalidDataException("its variables do not match its initial distribution");
         }
 
-        return new(
-            new Equation(List(problem.GetProperty("equation"), Term)),
-            initial,
-            problem.GetProperty("time").GetDouble()
-        )
+        var equation = new Equation(List(problem.GetProperty("equation"), Term));
+        return new(equation, initial, problem.GetProperty("time").GetDouble())
         {
             Title = problem.GetProperty("title").GetString(),
             IsStationary = problem.TryGetProperty("stationary", out var isStationary) && isStationary.GetBoolean(),
@@ -90,22 +92,28 @@ internal sealed class RunDecoder(DataFile data)
         };
     }
 
-    private TabulatedFunction Tabulated(JsonElement number) =>
-        Piecewise.AreRows(Numbers(number))
-            ? new(new(Numbers(number), 0))
-            : throw new InvalidDataException("a table has no rows");
+    private TabulatedFunction Tabulated(JsonElement number)
+    {
+        double[] rows = Numbers(number);
+        if (!Piecewise.AreRows(rows))
+        {
+            throw new InvalidDataException("a table has no rows");
+        }
+
+        return new(new Piecewise(rows, Order: 0));
+    }
 
     private Term Term(JsonElement stored)
     {
         Expr Formula() => Expression(stored.GetProperty("formula"));
-        Calculus Reading() => StoredOptions.Meaning<Calculus>(stored.GetProperty("calculus"));
+        Calculus StoredCalculus() => StoredOptions.Meaning<Calculus>(stored.GetProperty("calculus"));
         Term term = stored.GetProperty("term").GetString() switch
         {
             "drift" => new DriftTerm(Formula()),
             "drift function" => new CallbackTerm(LostDrift),
             "potential" => new PotentialTerm(Formula()),
-            "diffusion" => new DiffusionTerm(Formula(), Reading()),
-            "noise" => new NoiseTerm(Formula(), Reading(), stored.GetProperty("shared").GetBoolean()),
+            "diffusion" => new DiffusionTerm(Formula(), StoredCalculus()),
+            "noise" => new NoiseTerm(Formula(), StoredCalculus(), stored.GetProperty("shared").GetBoolean()),
             "interaction" => new InteractionTerm(Formula()),
             "internal_energy" => new InternalEnergyTerm(Formula()),
             "velocity" => new VelocityTerm(Formula()),
@@ -122,22 +130,21 @@ internal sealed class RunDecoder(DataFile data)
         return term with { Source = stored.GetProperty("source").GetString() };
     }
 
-    private Distribution Law(JsonElement law) =>
-        Distribution.FromData(
-            new(
-                Text(law.GetProperty("type")),
-                law.GetProperty("dimension").GetInt32(),
-                Table(law.GetProperty("arrays"), Numbers),
-                law.GetProperty("formula") is { ValueKind: not JsonValueKind.Null } formula
-                    ? Expression(formula)
-                    : null,
-                List(law.GetProperty("notes"), Text)
-            )
+    private Distribution Law(JsonElement law)
+    {
+        string type = Text(law.GetProperty("type"));
+        int dimension = law.GetProperty("dimension").GetInt32();
+        var arrays = Table(law.GetProperty("arrays"), Numbers);
+        var formula = UnlessNull(law, "formula") is { } number ? Expression(number) : null;
+        string[] notes = List(law.GetProperty("notes"), Text);
+        return Distribution.FromData(
+            new(type, dimension, arrays, formula, notes)
             {
                 Origin = law.TryGetProperty("origin", out var origin) ? origin.GetString() : null,
                 Cache = law.TryGetProperty("cache", out var cache) ? Table(cache, Numbers) : [],
             }
         );
+    }
 
     private Archive Archive(JsonElement archive) =>
         new()

@@ -8,7 +8,7 @@ namespace Scvm;
 /// </summary>
 internal sealed class RunEncoder
 {
-    private bool isNew;
+    private bool needsVersion2;
 
     public DataFile Data { get; } = new();
 
@@ -30,7 +30,7 @@ internal sealed class RunEncoder
     /// The oldest version of the format that holds what has been encoded. An older Scvm then opens all that it
     /// can, and refuses the rest.
     /// </summary>
-    public int Version => Data.NeedsVersion2 || isNew ? 2 : 1;
+    public int Version => Data.NeedsVersion2 || needsVersion2 ? 2 : 1;
 
     private static JsonArray List<T>(IEnumerable<T> items, Func<T, JsonNode?> encode) => new([.. items.Select(encode)]);
 
@@ -48,7 +48,7 @@ internal sealed class RunEncoder
         };
         if (range.HasAbsorbingWall)
         {
-            isNew = true;
+            needsVersion2 = true;
             variable["absorbing"] = new JsonArray(range.AbsorbsAtMin, range.AbsorbsAtMax);
             variable["reset"] = range.Reset;
         }
@@ -82,17 +82,23 @@ internal sealed class RunEncoder
             stored["formula"] = Data.Add(formula.Value);
         }
 
-        (string, JsonNode?)[] details = term switch
+        switch (term)
         {
-            DiffusionTerm diffusion => [("calculus", StoredOptions.Word(diffusion.Calculus))],
-            NoiseTerm noise => [("calculus", StoredOptions.Word(noise.Calculus)), ("shared", noise.IsShared)],
-            TargetTerm target => [("law", Law(target.Law))],
-            KeyframeTerm key => [("time", key.Time), ("by", StoredOptions.Word(key.By)), ("law", Law(key.Law))],
-            _ => [],
-        };
-        foreach (var (name, value) in details)
-        {
-            stored[name] = value;
+            case DiffusionTerm diffusion:
+                stored["calculus"] = StoredOptions.Word(diffusion.Calculus);
+                break;
+            case NoiseTerm noise:
+                stored["calculus"] = StoredOptions.Word(noise.Calculus);
+                stored["shared"] = noise.IsShared;
+                break;
+            case TargetTerm target:
+                stored["law"] = Law(target.Law);
+                break;
+            case KeyframeTerm keyframe:
+                stored["time"] = keyframe.Time;
+                stored["by"] = StoredOptions.Word(keyframe.By);
+                stored["law"] = Law(keyframe.Law);
+                break;
         }
 
         return stored;
@@ -120,7 +126,7 @@ internal sealed class RunEncoder
 
     private JsonObject Archive(Archive archive)
     {
-        isNew |= archive.NeedsVersion2;
+        needsVersion2 |= archive.NeedsVersion2;
         return new()
         {
             ["texts"] = Table(archive.Texts, texts => List(texts, text => text)),

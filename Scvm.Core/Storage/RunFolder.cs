@@ -3,6 +3,14 @@ using System.Text.Json;
 namespace Scvm;
 
 /// <summary>Keeps a training state in a folder that needs no other file, and can be moved or copied.</summary>
+/// <example>
+/// <code>
+/// string folder = Directory.CreateTempSubdirectory().FullName;
+/// RunFolder.Save(solution.State, folder);
+/// Solution reopened = RunFolder.Load(folder).ToSolution();
+/// Directory.Delete(folder, recursive: true);
+/// </code>
+/// </example>
 public static class RunFolder
 {
     /// <summary>
@@ -38,12 +46,7 @@ public static class RunFolder
     {
         if (!File.Exists(Path.Combine(path, Manifest.FileName)))
         {
-            throw new InputException(
-                Directory.Exists(path) ? $"'{path}' holds no run: it has no {Manifest.FileName}."
-                : File.Exists(path)
-                    ? $"'{path}' is a file, but a run is a folder. Give the folder that it was saved to."
-                : $"There is no run folder '{path}'. Check the path."
-            );
+            throw new InputException(WhyNoRun(path));
         }
 
         try
@@ -51,21 +54,10 @@ public static class RunFolder
             var (run, data) = Read(path);
             return new RunDecoder(DataFile.Read(data)).State(run, restore);
         }
-        catch (Exception error)
-            when (error
-                    is InvalidDataException
-                        or EndOfStreamException
-                        or JsonException
-                        or KeyNotFoundException
-                        or InvalidOperationException
-                        or FormatException
-                        or ArgumentException
-            )
+        catch (Exception error) when (IsSignOfDamage(error))
         {
-            string cause =
-                error is InvalidDataException
-                    ? error.Message
-                    : $"its contents cannot be read ({error.Message.TrimEnd('.')})";
+            string unreadable = $"its contents cannot be read ({error.Message.TrimEnd('.')})";
+            string cause = error is InvalidDataException ? error.Message : unreadable;
             throw new InputException(
                 $"The run in '{path}' is damaged: {cause}. Restore it from a copy, or solve the problem again.",
                 error
@@ -77,9 +69,32 @@ public static class RunFolder
         }
     }
 
+    private static string WhyNoRun(string path)
+    {
+        if (Directory.Exists(path))
+        {
+            return $"'{path}' holds no run: it has no {Manifest.FileName}.";
+        }
+
+        if (File.Exists(path))
+        {
+            return $"'{path}' is a file, but a run is a folder. Give the folder that it was saved to.";
+        }
+
+        return $"There is no run folder '{path}'. Check the path.";
+    }
+
+    private static bool IsSignOfDamage(Exception error)
+    {
+        bool isMalformed = error is InvalidDataException or EndOfStreamException or JsonException or FormatException;
+        bool hasWrongFields = error is KeyNotFoundException or InvalidOperationException or ArgumentException;
+        return isMalformed || hasWrongFields;
+    }
+
     private static (JsonElement Run, byte[] Data) Read(string path)
     {
-        for (string? missing = null; ; )
+        string? missing = null;
+        while (true)
         {
             var manifest = Manifest.Parse(ReadFile(path, Manifest.FileName));
             try
@@ -88,27 +103,27 @@ public static class RunFolder
             }
             catch (FileNotFoundException)
             {
-                // A checkpoint may have replaced the data since the manifest was read.
-                missing =
-                    missing == manifest.DataName
-                        ? throw new InvalidDataException($"{missing} is missing")
-                        : manifest.DataName;
+                // A checkpoint may have replaced the data since the manifest was read. So the file counts as lost only
+                // if the manifest names it a second time.
+                if (missing == manifest.DataName)
+                {
+                    throw new InvalidDataException($"{missing} is missing");
+                }
+
+                missing = manifest.DataName;
             }
         }
     }
 
     private static byte[] ReadFile(string folder, string name)
     {
-        using var stream = new FileStream(
-            Path.Combine(folder, name),
-            FileMode.Open,
-            FileAccess.Read,
-            FileShare.ReadWrite | FileShare.Delete
-        );
-        var bytes =
-            stream.Length <= Array.MaxLength
-                ? new byte[stream.Length]
-                : throw new InvalidDataException($"{name} is too large");
+        using var stream = InputFile.OpenShared(Path.Combine(folder, name));
+        if (stream.Length > Array.MaxLength)
+        {
+            throw new InvalidDataException($"{name} is too large");
+        }
+
+        var bytes = new byte[stream.Length];
         stream.ReadExactly(bytes);
         return bytes;
     }

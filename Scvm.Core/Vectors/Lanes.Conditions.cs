@@ -4,19 +4,29 @@ namespace Scvm;
 internal sealed partial class Lanes
 {
     /// <summary>1 or 0 by the base library's comparison of this name; NaN if either side is.</summary>
-    public static Lanes Compare(string name, Lanes a, Lanes b) =>
-        a.UnlessNaN(b.UnlessNaN(a.Call(name, b).Choose(a.Of(1), a.Of(0))));
-
-    public static Lanes If(Lanes condition, Lanes then, Lanes otherwise) =>
-        condition.UnlessNaN(condition.Call("Equals", condition.Of(0)).Choose(otherwise, then));
-
-    public static Lanes Log1p(Lanes x)
+    public static Lanes Compare(string name, Lanes a, Lanes b)
     {
-        // Near 0 the rounding of 1 + x is put back.
-        var sum = x.Of(1) + x;
-        return sum.Call("Log") + x.IsBelow(0.5).Choose((x - (sum - x.Of(1))) / sum, x.Of(0));
+        var truth = a.Call(name, b).Choose(a.Of(1), a.Of(0));
+        return a.UnlessNaN(b.UnlessNaN(truth));
     }
 
+    public static Lanes If(Lanes condition, Lanes then, Lanes otherwise)
+    {
+        var isFalse = condition.Call("Equals", condition.Of(0));
+        return condition.UnlessNaN(isFalse.Choose(otherwise, then));
+    }
+
+    /// <summary>If 1 + x rounds to s and loses e, then log(1 + x) = log s + e/s to first order.</summary>
+    public static Lanes Log1p(Lanes x)
+    {
+        var sum = x.Of(1) + x;
+        var logarithm = sum.Call("Log");
+        var isSmall = x.IsSmallerThan(0.5);
+        var correction = (x - (sum - x.Of(1))) / sum;
+        return logarithm + isSmall.Choose(correction, x.Of(0));
+    }
+
+    /// <summary>Near 0 this sums the series eˣ − 1 = x Σ xᵏ/(k + 1)!, which has no cancellation.</summary>
     public static Lanes Expm1(Lanes x)
     {
         var series = new double[x.IsSingle ? 8 : 15];
@@ -26,37 +36,47 @@ internal sealed partial class Lanes
             series[k] = series[k - 1] / (k + 1);
         }
 
-        return x.IsBelow(0.5).Choose(x * x.Polynomial(series), Exp(x) - x.Of(1));
+        return x.IsSmallerThan(0.5).Choose(x * x.Polynomial(series), Exp(x) - x.Of(1));
     }
 
+    /// <summary>Finds the angle in the first octant, and reflects it into the octant of the point.</summary>
     public static Lanes Atan2(Lanes y, Lanes x)
     {
         var height = y.Call("Abs");
         var width = x.Call("Abs");
 
         // Equal sizes include 0/0 and ∞/∞, which have an angle although they have no ratio.
-        var diagonal = height.IfPositive(x.Of(1), x.Of(0));
-        var ratio = height
-            .Call("Equals", width)
-            .Choose(diagonal, height.Call("Min", width) / height.Call("Max", width));
-        var octant = AtanUpToOne(ratio);
-        var quadrant = height.Call("GreaterThan", width).Choose(x.Of(Math.PI / 2) - octant, octant);
-        return x.Of(1).Call("CopySign", x).IfPositive(quadrant, x.Of(Math.PI) - quadrant).Call("CopySign", y);
+        var tangentIfEqual = height.IfPositive(x.Of(1), x.Of(0));
+        var areEqual = height.Call("Equals", width);
+        var ratio = height.Call("Min", width) / height.Call("Max", width);
+        var inOctant = AtanUpToOne(areEqual.Choose(tangentIfEqual, ratio));
+
+        var isSteep = height.Call("GreaterThan", width);
+        var inQuadrant = isSteep.Choose(x.Of(Math.PI / 2) - inOctant, inOctant);
+        var signOfX = x.Of(1).Call("CopySign", x);
+        var inUpperHalf = signOfX.IfPositive(inQuadrant, x.Of(Math.PI) - inQuadrant);
+        return inUpperHalf.Call("CopySign", y);
     }
 
-    // Halving the angle twice brings the tangent below 0.2, where the Taylor series is short.
+    // Halving the angle twice, by tan(θ/2) = t / (1 + √(1 + t²)), brings the tangent below 0.2. There the series
+    // θ = 4 Σ (−1)ᵏ t²ᵏ⁺¹/(2k + 1) is short.
     private static Lanes AtanUpToOne(Lanes tangent)
     {
         static Lanes Halve(Lanes t) => t / (t.Of(1) + t.MultiplyAdd(t, t.Of(1)).Call("Sqrt"));
+
         var small = Halve(Halve(tangent));
-        double[] series =
-        [
-            .. Enumerable.Range(0, small.IsSingle ? 5 : 11).Select(k => 4 * Math.Pow(-1, k) / (2 * k + 1)),
-        ];
+        var series = new double[small.IsSingle ? 5 : 11];
+        for (int k = 0; k < series.Length; k++)
+        {
+            series[k] = 4 * Math.Pow(-1, k) / (2 * k + 1);
+        }
+
         return small * (small * small).Polynomial(series);
     }
 
-    private Lanes IsBelow(double size) => Of(size).Call("GreaterThan", Call("Abs"));
+    /// <summary>The mask of the lanes whose absolute value is below <paramref name="size"/>.</summary>
+    private Lanes IsSmallerThan(double size) => Of(size).Call("GreaterThan", Call("Abs"));
 
+    /// <summary>The value, but NaN in the lanes where this is NaN, which alone differs from itself.</summary>
     private Lanes UnlessNaN(Lanes value) => Call("Equals", this).Choose(value, this);
 }

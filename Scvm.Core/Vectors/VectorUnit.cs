@@ -7,6 +7,7 @@ using System.Runtime.Intrinsics.X86;
 namespace Scvm;
 
 /// <summary>The floating-point format of compiled code.</summary>
+/// <example><code>var fastNorm = new CompiledFunction([x], Expr.Norm(x), Precision.Bits32);</code></example>
 public enum Precision
 {
     /// <summary>32 bits: about twice as fast.</summary>
@@ -22,11 +23,7 @@ public enum Precision
 /// </summary>
 internal sealed class VectorUnit
 {
-    // Vector512.IsHardwareAccelerated is false on some processors whose 512-bit multiply-add is still the fastest.
-    public static readonly int Bytes =
-        Avx512F.IsSupported ? 64
-        : Avx2.IsSupported ? 32
-        : 16;
+    public static readonly int Bytes = WidestRegisterBytes();
     public static readonly int Registers = Avx512F.IsSupported || AdvSimd.Arm64.IsSupported ? 32 : 16;
     private static readonly VectorUnit Singles = new(typeof(float), typeof(int), sizeof(float));
     private static readonly VectorUnit Doubles = new(typeof(double), typeof(long), sizeof(double));
@@ -66,13 +63,13 @@ internal sealed class VectorUnit
 
     public bool IsSingle => ElementBytes == sizeof(float);
 
-    /// <summary>Reinterpret as integers, shift left, reinterpret back.</summary>
-    public (MethodInfo ToBits, MethodInfo Shift, MethodInfo FromBits) BitShift =>
-        (
-            methods.GetOrAdd("ToBits", _ => functions.GetMethod("As")!.MakeGenericMethod(Element, integer)),
-            methods.GetOrAdd("Shift", _ => IntegerVector.GetMethod("op_LeftShift")!),
-            methods.GetOrAdd("FromBits", _ => functions.GetMethod("As")!.MakeGenericMethod(integer, Element))
-        );
+    /// <summary>The function that reinterprets a vector as integers.</summary>
+    public MethodInfo ToBits => methods.GetOrAdd("ToBits", _ => Reinterpretation(Element, integer));
+
+    /// <summary>The inverse of <see cref="ToBits"/>.</summary>
+    public MethodInfo FromBits => methods.GetOrAdd("FromBits", _ => Reinterpretation(integer, Element));
+
+    public MethodInfo ShiftLeft => methods.GetOrAdd("Shift", _ => IntegerVector.GetMethod("op_LeftShift")!);
 
     public MethodInfo Broadcast => methods.GetOrAdd("Create", name => functions.GetMethod(name, 0, [Element])!);
 
@@ -81,15 +78,35 @@ internal sealed class VectorUnit
     public static VectorUnit For(Precision precision) => precision == Precision.Bits32 ? Singles : Doubles;
 
     /// <summary>The operator or function of this name on <paramref name="arity"/> vectors.</summary>
-    public MethodInfo Method(string name, int arity) => methods.GetOrAdd(name, _ =>
+    public MethodInfo Method(string name, int arity) => methods.GetOrAdd(name, _ => FindMethod(name, arity));
+
+    // Vector512.IsHardwareAccelerated is false on some processors whose 512-bit multiply-add is still the fastest.
+    private static int WidestRegisterBytes()
+    {
+        if (Avx512F.IsSupported)
         {
-            Type[] parameters = [.. Enumerable.Repeat(Vector, arity)];
-            return Vector.GetMethod(name, parameters)
-                ?? functions.GetMethod(name, 0, parameters)
-                ?? functions
-                    .GetMember(name)
-                    .Cast<MethodInfo>()
-                    .Single(method => method.IsGenericMethod && method.GetParameters().Length == arity)
-                    .MakeGenericMethod(Element);
-        });
+            return 64;
+        }
+
+        return Avx2.IsSupported ? 32 : 16;
+    }
+
+    private MethodInfo Reinterpretation(Type from, Type to) => functions.GetMethod("As")!.MakeGenericMethod(from, to);
+
+    /// <summary>
+    /// Looks among the operators, then the functions for this element type, and then the generic ones.
+    /// </summary>
+    private MethodInfo FindMethod(string name, int arity)
+    {
+        Type[] parameters = [.. Enumerable.Repeat(Vector, arity)];
+        var specific = Vector.GetMethod(name, parameters) ?? functions.GetMethod(name, 0, parameters);
+        if (specific is not null)
+        {
+            return specific;
+        }
+
+        var overloads = functions.GetMember(name).Cast<MethodInfo>();
+        var generic = overloads.Single(method => method.IsGenericMethod && method.GetParameters().Length == arity);
+        return generic.MakeGenericMethod(Element);
+    }
 }
