@@ -54,29 +54,53 @@ let keysOf (item: MemberInfo) : string list =
 let attribute (name: string) (element: XElement) =
     element.Attribute(XName.Get name) |> Option.ofObj |> Option.map _.Value
 
+/// The last word of a reference, such as Sample in "M:Scvm.ILaw.Sample(System.Int32)".
+let shortName (reference: string) : string =
+    let withoutArguments = reference.Split('(', '`') |> Array.head
+    withoutArguments.Split('.', ':') |> Array.last
+
 /// A doc comment's text as one line of Markdown.
 let prose (element: XElement) : string =
     let piece (node: XNode) =
         match node with
         | :? XElement as inner ->
-            let named = [ "cref"; "name"; "langword" ] |> List.tryPick (fun name -> attribute name inner)
-            let word = named |> Option.map (fun name -> Array.last (name.Split('(', '`').[0].Split('.', ':')))
-            $"`{defaultArg word inner.Value}`"
+            match [ "cref"; "name"; "langword" ] |> List.tryPick (fun name -> attribute name inner) with
+            | Some reference -> $"`{shortName reference}`"
+            | None -> $"`{inner.Value}`"
         | :? XText as text -> text.Value
         | _ -> ""
 
-    Regex.Replace(element.Nodes() |> Seq.map piece |> String.concat "", @"\s+", " ").Trim()
+    let text = element.Nodes() |> Seq.map piece |> String.concat ""
+    Regex.Replace(text, @"\s+", " ").Trim()
 
 /// The summary, and then a line for each parameter and exception.
 let describe (comment: XElement) : string list =
     [ for part in comment.Elements() do
           match part.Name.LocalName, attribute "name" part, attribute "cref" part with
-          | "inheritdoc", _, _ -> ()
+          | ("inheritdoc" | "example"), _, _ -> ()
           | "param", Some name, _ -> $"`{name}`: {prose part}"
           | "exception", _, Some name -> $"Throws `{Array.last (name.Split '.')}`: {prose part}"
-          | "example", _, _ -> $"Example: {prose part}"
           | "returns", _, _ -> $"Returns: {prose part}"
           | _ -> prose part ]
+
+let indentOf (line: string) : int = line.Length - line.TrimStart().Length
+
+/// The lines of some code, without the blank lines around it and the indentation that all its lines share.
+let codeLines (code: string) : string list =
+    let lines = [ for line in code.TrimEnd().Split '\n' -> line.TrimEnd() ] |> List.skipWhile String.IsNullOrEmpty
+    let indents = lines |> List.filter (String.IsNullOrEmpty >> not) |> List.map indentOf
+    let shared = List.fold min Int32.MaxValue indents
+    [ for line in lines -> line.Substring(min shared line.Length) ]
+
+/// The lines of each example of a doc comment.
+let examples (comment: XElement) : string list list =
+    [ for example in comment.Elements(XName.Get "example") -> codeLines example.Value ]
+
+/// An example as the lines of a table's cell. A cell cannot hold a fenced block, so each line is a span of code, and
+/// its indentation stands before the span.
+let exampleInCell (lines: string list) : string list =
+    let span (line: string) = String.replicate (indentOf line) "&nbsp;" + $"`{line.TrimStart()}`"
+    "Example:" :: (lines |> List.filter (String.IsNullOrEmpty >> not) |> List.map span)
 
 /// The folder of the library in which a type is declared, which is its subject.
 let subjects (library: string) : Map<string, string> =
@@ -93,35 +117,42 @@ let inheritedKeys (item: MemberInfo) : string list =
     item.DeclaringType.GetInterfaces() |> Seq.collect _.GetMember(item.Name) |> Seq.collect keysOf |> List.ofSeq
 
 let section (isFSharp: bool) (comments: Map<string, XElement>) (kind: Type) : string list =
-    let textOf keys =
-        keys
-        |> List.choose comments.TryFind
-        |> List.map describe
-        |> List.tryFind (List.isEmpty >> not)
-        |> Option.defaultValue []
-
+    // Of the comments under these keys, the first that has some text counts.
+    let commentOf keys = keys |> List.choose comments.TryFind |> List.tryFind (describe >> List.isEmpty >> not)
     let cell (text: string) = text.Replace("|", "\\|")
 
-    let rows =
-        [ for item in visibleMembers kind do
-              let signature = if isFSharp then FSharp.signature item else CSharp.signature item
-              let description = textOf (keysOf item @ inheritedKeys item) |> String.concat "<br>"
-              $"| `{cell signature}` | {cell description} |" ]
+    let row (item: MemberInfo) =
+        let signature = if isFSharp then FSharp.signature item else CSharp.signature item
+
+        let lines =
+            match commentOf (keysOf item @ inheritedKeys item) with
+            | Some comment -> describe comment @ List.collect exampleInCell (examples comment)
+            | None -> []
+
+        let description = String.concat "<br>" lines
+        $"| `{cell signature}` | {cell description} |"
+
+    let rows = List.map row (visibleMembers kind)
+    let own = commentOf [ "T:" + keyOfType kind ] |> Option.toList
 
     // A record documents its properties as the parameters of the type, so they would stand twice.
-    let summary = textOf [ "T:" + keyOfType kind ] |> List.truncate 1
+    let summary = List.collect describe own |> List.truncate 1
+    let fence = if isFSharp then "```fsharp" else "```csharp"
 
     [ $"### {title kind}"
       ""
       String.concat " " ($"*{role isFSharp kind}.*" :: summary)
       ""
+      for example in List.collect examples own do
+          yield! [ fence; yield! example; "```"; "" ]
       if not rows.IsEmpty then
           yield! [ "| Member | Description |"; "| --- | --- |"; yield! rows; "" ] ]
 
 let page (library: string) : string list =
     let assembly = load library
     let isFSharp = File.Exists $"{library}/{library}.fsproj"
-    let members = XDocument.Load(Path.ChangeExtension(assembly.Location, "xml")).Descendants(XName.Get "member")
+    let document = XDocument.Load(Path.ChangeExtension(assembly.Location, "xml"))
+    let members = document.Descendants(XName.Get "member")
     let comments = Map [ for comment in members -> (attribute "name" comment).Value, comment ]
     let subjects = subjects library
     let subjectOf (kind: Type) = subjects.TryFind kind.Name |> Option.defaultValue "General"

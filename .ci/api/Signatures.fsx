@@ -25,6 +25,7 @@ let private has<'T> (item: MemberInfo) = item.IsDefined(typeof<'T>, false)
 let private plainName (kind: Type) = kind.Name.Split('`').[0]
 let private commas (texts: string seq) = String.concat ", " texts
 
+/// A type's heading. F# adds "Module" to the name of a module that shares its name with a type.
 let rec title (kind: Type) : string =
     let name = plainName kind
 
@@ -39,10 +40,10 @@ let rec title (kind: Type) : string =
     else
         own
 
+/// What kind of type this is, and which of the library's types it derives from.
 let role (isFSharp: bool) (kind: Type) : string =
-    let parents =
-        [ kind.BaseType; yield! kind.GetInterfaces() ]
-        |> List.filter (fun parent -> not (isNull parent) && parent.IsVisible && parent.Namespace.StartsWith "Scvm")
+    let isOurs (parent: Type) = not (isNull parent) && parent.IsVisible && parent.Namespace.StartsWith "Scvm"
+    let parents = [ kind.BaseType; yield! kind.GetInterfaces() ] |> List.filter isOurs
 
     let name =
         match kind with
@@ -176,6 +177,7 @@ module FSharp =
         | name when arguments.Length > 0 -> $"""{name.Replace("FSharp", "")}<{commas (Array.map nameOf arguments)}>"""
         | name -> own.TryFind name |> Option.orElse (keywords.TryFind name) |> Option.defaultValue name
 
+    /// A type's name, in brackets if it is a function or a tuple.
     and private tight (kind: Type) : string =
         if List.contains (plainName kind) [ "FSharpFunc"; "Tuple" ] then
             $"({nameOf kind})"
@@ -203,7 +205,11 @@ module FSharp =
         | :? MethodInfo as method when isCase && method.Name.StartsWith "New" ->
             $"{method.Name[3..]} {parameters method}"
         | :? MethodInfo as method ->
-            let name = operators.TryFind method.Name |> Option.fold (fun _ symbol -> $"( {symbol} )") method.Name
+            let name =
+                match operators.TryFind method.Name with
+                | Some symbol -> $"( {symbol} )"
+                | None -> method.Name
+
             $"{name} {parameters method} : {nameOf method.ReturnType}"
         | :? ConstructorInfo as constructor -> $"new {parameters constructor}"
         | :? PropertyInfo as property when not (isCase && property.GetMethod.IsStatic) ->
