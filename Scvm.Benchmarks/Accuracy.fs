@@ -10,14 +10,19 @@ let private Dimension = 10
 /// The larger of the errors at a quarter of the time and at its end. The symmetric f-divergence is the symmetric KL
 /// divergence to leading order, and unlike that one a modest sample resolves it however small it is.
 let private error (points: int) (solution: Solution) =
-    let exact, metric = ExactSolution.Of solution.Problem, Metric.SymmetricFDivergence
+    let exact = ExactSolution.Of solution.Problem
+    let metric = Metric.SymmetricFDivergence
 
     let at time = Metrics.Compare(solution.At time, exact.At time, [ metric ], RandomKey 1L, points, 1).[metric].Mean
 
     max (at (solution.Time / 4.0)) (at solution.Time)
 
 let private row (points: int) (start: string, experiment: Experiment) (recipe: Recipe, limit: float option) =
-    let limited = Option.foldBack Experiment.withMaxSeconds limit experiment
+    let limited =
+        match limit with
+        | Some seconds -> Experiment.withMaxSeconds seconds experiment
+        | None -> experiment
+
     let solution, seconds = Pace.timed (fun () -> limited |> Experiment.withRecipe recipe |> Pipeline.solve)
 
     [ start

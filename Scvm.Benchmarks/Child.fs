@@ -18,6 +18,7 @@ let output (environment: (string * string) list) (command: string list) : Result
 
     try
         use child = Process.Start start
+        // Both streams are read at once, since a child blocks when either pipe is full.
         let errors = child.StandardError.ReadToEndAsync()
         let printed = child.StandardOutput.ReadToEnd()
         child.WaitForExit()
@@ -31,8 +32,11 @@ let output (environment: (string * string) list) (command: string list) : Result
 
 /// The numbers on a command's last line, or why it gave none.
 let run (environment: (string * string) list) (command: string list) : Result<float list, string> =
-    output environment command
-    |> Result.map (fun printed -> [ for word in (Array.last (printed.Trim().Split '\n')).Split ' ' -> float word ])
+    let lastNumbers (printed: string) =
+        let lastLine = printed.Trim().Split '\n' |> Array.last
+        [ for word in lastLine.Split ' ' -> float word ]
+
+    output environment command |> Result.map lastNumbers
 
 /// The child's side of `run`.
 let answer (numbers: float list) : unit = printfn "%s" (String.Join(' ', numbers))

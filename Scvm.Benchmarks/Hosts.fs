@@ -18,7 +18,8 @@ let private Laps = 3
 
 let child (setting: string) : unit =
     let experiment = Presets.load Preset [ setting ]
-    Child.answer [ snd (Pace.timed (fun () -> Pipeline.solve experiment)) ]
+    let _, seconds = Pace.timed (fun () -> Pipeline.solve experiment)
+    Child.answer [ seconds ]
 
 let private beside (name: string) = Path.Combine(AppContext.BaseDirectory, name)
 
@@ -27,10 +28,10 @@ let private inTool (setting: string) =
     let folder = Directory.CreateTempSubdirectory()
 
     try
-        Child.output
-            []
-            [ "dotnet"; beside "scvm.dll"; "run"; Preset; "--set"; setting; "--no-report"; "--out"; folder.FullName ]
-        |> Result.map (fun summary -> [ float (Regex.Match(summary, @"steps in ([\d.]+) s").Groups[1].Value) ])
+        let tool = beside "scvm.dll"
+        let command = [ "dotnet"; tool; "run"; Preset; "--set"; setting; "--no-report"; "--out"; folder.FullName ]
+        let secondsIn (summary: string) = [ float (Regex.Match(summary, @"steps in ([\d.]+) s").Groups[1].Value) ]
+        Child.output [] command |> Result.map secondsIn
     finally
         folder.Delete true
 

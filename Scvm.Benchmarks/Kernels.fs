@@ -28,10 +28,13 @@ let private x = Var.position Dimension
 let private perceptron (precision: Precision) (width: int) =
     let sizes = [ Dimension; width; width; width; Dimension ]
     let weights = sizes |> List.pairwise |> List.mapi (fun i (columns, rows) -> Var.matrix $"w{i}" rows columns)
-    let field = weights.Tail |> List.fold (fun sums layer -> matmul layer (Expr.Silu sums)) (matmul weights.Head x)
+    let nextLayer (sums: Expr) (layer: Expr) = matmul layer (Expr.Silu sums)
+    let field = List.fold nextLayer (matmul weights.Head x) weights.Tail
     let square = dot field field
     let gradient loss = Derivative.Reverse(loss, Array.ofList weights, Expr.Constant 1.0)
 
+    // A pass through the two square layers costs 2 · width² operations in each. A gradient takes three passes, and
+    // the exact divergence adds a tangent for each dimension.
     let case name passes (outputs: Expr[]) (sums: Expr[]) =
         { Name = $"{name}, width {width}"
           Precision = precision
@@ -74,7 +77,8 @@ type Suite() =
             (Distribution.standardNormal 1).Sample(count, random.Split(int64 count))
             |> Array.map (fun row -> scale * row[0])
 
-        let weights, inputs = numbers (Kernel.SizeOf case.Signature.Shared) 0.1, [| numbers (Points * Dimension) 1.0 |]
+        let weights = numbers (Kernel.SizeOf case.Signature.Shared) 0.1
+        let inputs = [| numbers (Points * Dimension) 1.0 |]
         let outputs = [| for output in case.Signature.Outputs -> Array.zeroCreate<float>(Points * output.Size) |]
         let sums = Array.zeroCreate<float>(Kernel.SizeOf case.Signature.Sums)
         call <- fun () -> kernel.Run(weights, Groups.One Points, inputs, outputs, sums)
@@ -108,7 +112,8 @@ let internal run (effort: float) : unit =
         |> Map
 
     printfn $"Each call takes {Points} points in {Dimension} dimensions. Rates count the square layers' products alone."
-    let cases, reports = cases (), measure effort
+    let cases = cases ()
+    let reports = measure effort
 
     if reports.Length < cases.Length || reports |> Seq.exists (fun report -> not report.Success) then
         raise (InvalidOperationException "BenchmarkDotNet could not measure every kernel.")

@@ -18,6 +18,7 @@ let table (headings: string list) (rows: string list seq) : unit =
     row (headings |> List.map (fun _ -> "---"))
     Seq.iter row rows
 
+/// A time in the unit that suits it. The limits lie just under a power of ten, where three digits would round up to it.
 let duration (seconds: float) : string =
     if seconds < 0.999e-3 then $"{seconds * 1e6:G3} µs"
     elif seconds < 0.999 then $"{seconds * 1e3:G3} ms"
@@ -27,8 +28,10 @@ let percent (share: float) : string = $"{100.0 * share:F0}%%"
 
 /// What the figures depend on.
 let machine () : string =
+    let facts = if File.Exists "/proc/cpuinfo" then File.ReadLines "/proc/cpuinfo" else []
+
     let processor =
-        (if File.Exists "/proc/cpuinfo" then File.ReadLines "/proc/cpuinfo" else [])
+        facts
         |> Seq.tryFind (fun line -> line.StartsWith("model name", StringComparison.Ordinal))
         |> Option.map (fun line -> line.Split(':', 2).[1].Trim())
         |> Option.defaultValue (string RuntimeInformation.ProcessArchitecture)

@@ -10,6 +10,7 @@ open Scvm.Experiments
 [<Literal>]
 let private Laps = 11
 
+/// The result of some work, and the seconds that it took.
 let timed (work: unit -> 'T) : 'T * float =
     let watch = Stopwatch.StartNew()
     let result = work ()
@@ -24,14 +25,17 @@ let start (experiment: Experiment) : TrainingState =
 let secondsOnThreads (threadCounts: int list) (seconds: float) (state: TrainingState) : float list =
     let lap threads steps =
         Workers.Threads <- threads
-        Team.Current.Agree(snd (timed (fun () -> state.Advance steps)))
+        let _, taken = timed (fun () -> state.Advance steps)
+        Team.Current.Agree taken
 
+    // Doubling the steps until a lap takes an eighth of the time uses about a quarter, and gives the seconds per step.
     let rec warm threads steps =
         match lap threads steps with
         | taken when taken < seconds / 8.0 -> warm threads (2 * steps)
         | taken -> taken / float steps
 
-    let plans = [ for threads in threadCounts -> threads, max 1 (int (seconds / float Laps / warm threads 1)) ]
+    let stepsPerLap threads = max 1 (int (seconds / float Laps / warm threads 1))
+    let plans = [ for threads in threadCounts -> threads, stepsPerLap threads ]
 
     List.init Laps (fun _ -> [ for threads, steps in plans -> lap threads steps / float steps ])
     |> List.transpose
@@ -47,6 +51,7 @@ let allocations (state: TrainingState) : float * float =
         state.Advance steps |> ignore
         float (GC.GetTotalAllocatedBytes true - before)
 
+    // A run of n steps allocates state + n · perStep. The first call may also fill caches, so the lesser of two counts.
     let one = min (bytes 1) (bytes 1)
     let perStep = (bytes 5 - one) / 4.0
     perStep, one - perStep

@@ -11,12 +11,13 @@ let private draws (count: int) (dimension: int) (seed: int64) =
 let private ornsteinUhlenbeck (initial: Distribution) =
     let d = initial.Dimension
     let axes = (Rows.toMatrix (draws d d 1L)).QR().Q
-    let rates = axes.MapIndexed(fun _ column entry -> entry * (0.5 + 2.5 * float column / float (max 1 (d - 1))))
+    let rate (axis: int) = 0.5 + 2.5 * float axis / float (max 1 (d - 1))
     let centre = (draws 1 d 2L)[0]
 
-    Equation.drift (matmul (expr (rates * axes.Transpose())) (expr centre - Var.position d))
-    + Equation.diffusion 1.0
-    |> Experiment.create initial 2.0
+    // The drift is Γ (centre − x), with Γ = Q diag(rates) Qᵀ.
+    let gamma = axes.MapIndexed(fun _ column entry -> entry * rate column) * axes.Transpose()
+    let drift = matmul (expr gamma) (expr centre - Var.position d)
+    Equation.drift drift + Equation.diffusion 1.0 |> Experiment.create initial 2.0
 
 /// The velocity of this one is linear.
 let fromGaussian (dimension: int) : Experiment = ornsteinUhlenbeck (Distribution.standardNormal dimension)

@@ -14,7 +14,8 @@ let private Sums = 50
 
 /// The seconds of a step, and the seconds and the bytes of its largest sum.
 let private measure (seconds: float) =
-    let team, largest = Team.Current, ref 0
+    let team = Team.Current
+    let largest = ref 0
 
     let watched (values: float[]) (count: int) =
         largest.Value <- max largest.Value count
@@ -23,8 +24,10 @@ let private measure (seconds: float) =
     Team.Current <- Team(team.Rank, team.Size, watched)
     let step = Pace.secondsPerStep seconds (Pace.start (Problems.ofWorkload Problems.paper))
     let message = Array.zeroCreate largest.Value
-    let laps = [ for _ in 1..Sums -> snd (Pace.timed (fun () -> team.Sum.Invoke(message, message.Length))) ]
-    [ step; (List.sort laps)[Sums / 2]; float (sizeof<float> * message.Length) ]
+    let timeSum () = Pace.timed (fun () -> team.Sum.Invoke(message, message.Length)) |> snd
+    let laps = [ for _ in 1..Sums -> timeSum () ]
+    let medianSum = List.sort laps |> List.item (Sums / 2)
+    [ step; medianSum; float (sizeof<float> * message.Length) ]
 
 let child (seconds: float) : unit =
     Workers.Threads <- 1
@@ -38,7 +41,7 @@ let run (effort: float) : unit =
 
     match launch 1, launch 2 with
     | Ok [ one; _; _ ], Ok [ two; sum; bytes ] ->
-        // One rank takes S + P, and two take S + P/2 + the sum.
+        // With serial work S and shared work P, one rank takes S + P, and two take S + P/2 + the time of the sum.
         let serial = 2.0 * (two - sum) - one
 
         Markdown.table

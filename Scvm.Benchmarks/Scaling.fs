@@ -6,7 +6,9 @@ open System.Diagnostics
 open Scvm
 open Scvm.Experiments
 
-let private width, batch, times = 128, 256, 10
+let private width = 128
+let private batch = 256
+let private times = 10
 
 /// The word that makes this program measure one dimension. A peak of memory belongs to a whole process.
 [<Literal>]

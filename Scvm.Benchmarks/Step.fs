@@ -4,11 +4,15 @@ module internal Scvm.Benchmarks.Step
 open Scvm
 open Scvm.Benchmarks.Problems
 
-/// Those of the two square layers: four Runge-Kutta stages, then the value and d tangents forward and twice back.
+/// The floating-point operations of a step in the two square layers. Each point passes through them in four Runge-Kutta
+/// stages, and then with its value and d tangents once forward and twice back.
 let private operations (work: Workload) =
-    2.0 * 2.0 * float work.Width ** 2.0 * float (work.Batch * work.Times * (4 + 3 * (1 + work.Dimension)))
+    let perPass = 2.0 * 2.0 * float work.Width ** 2.0
+    let passes = 4 + 3 * (1 + work.Dimension)
+    perPass * float (work.Batch * work.Times * passes)
 
-/// PyTorch and OpenBLAS each keep threads that spin, and can slow each other. This is the best way to share them out.
+/// The seconds of PyTorch's step. It and OpenBLAS each keep threads that spin and can slow each other, so this takes
+/// the fastest of three ways to share the threads out.
 let private pytorch (threads: int) (seconds: float) (work: Workload) =
     let sizes = [ work.Dimension; work.Width; work.Batch; work.Times; (if work.LayerNorm then 1 else 0) ]
 
@@ -18,7 +22,8 @@ let private pytorch (threads: int) (seconds: float) (work: Workload) =
     |> Result.map List.head
 
 let run (effort: float) : unit =
-    let seconds, threadCounts = 4.0 * effort, [ 1; 2 ]
+    let seconds = 4.0 * effort
+    let threadCounts = [ 1; 2 ]
     let limits = Map [ for threads in threadCounts -> threads, Child.productRate threads Precision.Bits32 effort ]
     let skipped = ref None
 

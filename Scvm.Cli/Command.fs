@@ -36,7 +36,9 @@ module internal Command =
         try
             parser.ParseCommandLine(words |> List.collect (normalise parser hint) |> Array.ofList)
         with :? ArguParseException as error ->
-            let cause = error.Message.Split('\n').[0].Replace("ERROR: ", "").Trim().TrimEnd '.'
+            // Argu's first line gives the cause, and the rest repeats the usage.
+            let firstLine = error.Message.Split('\n') |> Array.head
+            let cause = firstLine.Replace("ERROR: ", "").Trim().TrimEnd '.'
             refuse $"{Char.ToUpperInvariant cause[0]}{cause.Substring 1}. {hint}"
 
     /// Argu reflects on a command's arguments only when that command is called, which keeps the start quick.
@@ -65,6 +67,12 @@ module internal Command =
         | _ -> refuse $"{option} needs a whole number from {least} to {most}, not '{text}'."
 
     let seed (text: string) : int64 = whole "--seed" Int64.MinValue Int64.MaxValue text
+
+    /// Sets the number of threads, if `--threads` was given.
+    let setThreads (given: string option) : unit =
+        match given with
+        | Some text -> Workers.Threads <- int (whole "--threads" 1L 1024L text)
+        | None -> ()
 
     /// What an option's value stands for, among some words in lower case.
     let choice (option: string) (meanings: (string * 'T) list) (text: string) : 'T =

@@ -11,18 +11,24 @@ let private standardOutput () : Stream =
     if OperatingSystem.IsWindows() || not Console.IsOutputRedirected then
         Console.OpenStandardOutput()
     else
+        // File descriptor 1 is the standard output. Only a pipe cannot seek.
         match new FileStream(new SafeFileHandle(1n, ownsHandle = false), FileAccess.Write, bufferSize = 0) with
         | file when file.CanSeek -> Console.OpenStandardOutput()
         | pipe -> pipe
 
+/// The commands that are so quick that compiling is most of their time.
+let private quickQueries = [ "sample"; "paths"; "density"; "velocity"; "score"; "moments" ]
+
+let private warmUpIfUseful (words: string list) =
+    match words with
+    | command :: folder :: _ when List.contains command quickQueries ->
+        if Environment.ProcessorCount > 1 && Directory.Exists folder then
+            SavedRun.warmUp folder
+    | _ -> ()
+
 [<EntryPoint>]
 let main arguments =
-    match List.ofArray arguments with
-    | ("sample" | "paths" | "density" | "velocity" | "score" | "moments") :: folder :: _ when
-        Environment.ProcessorCount > 1 && Directory.Exists folder
-        ->
-        SavedRun.warmUp folder
-    | _ -> ()
+    warmUpIfUseful (List.ofArray arguments)
 
     let encoding = UTF8Encoding false
 

@@ -15,6 +15,9 @@ let private MostVariables = 6
 [<Literal>]
 let private SpreadDraws = 4000
 
+[<Literal>]
+let private LabelWidth = 11
+
 /// Text from a user's file must not steer the terminal.
 let private plain (text: string) = String.map (fun letter -> if Char.IsControl letter then ' ' else letter) text
 
@@ -23,7 +26,11 @@ let private shortened (text: string) =
 
 /// Values one below the other, with the label beside the first.
 let labelled (label: string) (values: string seq) : string list =
-    values |> Seq.mapi (fun i value -> (if i = 0 then label else "").PadRight 11 + plain value) |> List.ofSeq
+    let line index value =
+        let margin = if index = 0 then label else ""
+        margin.PadRight LabelWidth + plain value
+
+    values |> Seq.mapi line |> List.ofSeq
 
 let private firstFew (items: string list) =
     if items.Length > MostVariables then
@@ -61,8 +68,8 @@ let solver (state: TrainingState) : string list = settings state @ labelled "Not
 
 /// What was decided between two states of a run, such as a turn to another method.
 let changes (start: TrainingState) (final: TrainingState) : string list =
-    (if final.Options = start.Options then [] else settings final)
-    @ labelled "Notes" (Seq.except start.Notes final.Notes)
+    let newSettings = if final.Options = start.Options then [] else settings final
+    newSettings @ labelled "Notes" (Seq.except start.Notes final.Notes)
 
 /// The mean and the standard deviation of each variable at the final time, to the digits that the sample supports.
 let spread (solution: Solution) : string list =
@@ -80,7 +87,9 @@ let spread (solution: Solution) : string list =
 
 /// Prints the verdict, and any warning that goes with it.
 let printVerdict (terminal: Terminal) (solution: Solution) : unit =
-    for verdict in Option.toList (Option.ofObj solution.Verdict) do
+    match solution.Verdict with
+    | null -> ()
+    | verdict ->
         terminal.Print(labelled "Verdict" [ string verdict; yield! verdict.Details ])
         Option.ofObj verdict.Warning |> Option.iter terminal.Warn
 
@@ -111,10 +120,11 @@ let distances (evaluation: Evaluation) : string list =
             Some $"Wasserstein-2 {distance.Estimate.Mean:G3} (sampling alone gives {floor:G3})"
         | _ -> None
 
-    let lines isError =
-        [ for (time, against), group in evaluation.Distances |> List.groupBy (fun at -> at.Time, at.Reference) do
-              if (against = Reference.Exact) = isError then
-                  let other = if isError then "exact solution" else reference against
-                  $"""t = {time:G4}, from the {other}: {List.choose figure group |> String.concat ", "}""" ]
+    let line ((time: float, against: Reference), group: Distance list) =
+        let other = if against = Reference.Exact then "exact solution" else reference against
+        let figures = List.choose figure group |> String.concat ", "
+        $"t = {time:G4}, from the {other}: {figures}"
 
-    labelled "Error" (lines true) @ labelled "Distance" (lines false)
+    let groups = evaluation.Distances |> List.groupBy (fun distance -> distance.Time, distance.Reference)
+    let errors, others = groups |> List.partition (fun ((_, against), _) -> against = Reference.Exact)
+    labelled "Error" (List.map line errors) @ labelled "Distance" (List.map line others)

@@ -6,23 +6,24 @@ open System.Threading
 /// Carries Ctrl-C to work that has something to save or to tidy first.
 type internal Interruption() =
     let source = new CancellationTokenSource()
-    let mutable isHeeded = false
+    let mutable isWatched = false
 
-    /// Asks the work to stop. False if nothing heeds that, or it was asked before: the caller then ends the process.
+    /// Asks the work to stop. It gives false if no work watches the token, or if this is not the first request.
+    /// The caller then ends the process.
     member _.Request() : bool =
         let isFirst = not source.IsCancellationRequested
         source.Cancel()
-        isFirst && Volatile.Read &isHeeded
+        isFirst && Volatile.Read &isWatched
 
     /// Runs work that watches the token.
     member _.Heed(work: CancellationToken -> 'T) : 'T =
-        Volatile.Write(&isHeeded, true)
+        Volatile.Write(&isWatched, true)
 
         let result =
             try
                 work source.Token
             finally
-                Volatile.Write(&isHeeded, false)
+                Volatile.Write(&isWatched, false)
 
         source.Token.ThrowIfCancellationRequested()
         result

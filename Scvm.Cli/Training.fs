@@ -38,7 +38,8 @@ let private describer () : TrainingState -> string =
 
             if before >= due.Value && not state.IsFinished then
                 residual.Value <- measure matching
-                due.Value <- before + max 1.0 ((watch.Elapsed.TotalSeconds - before) / DisplayShare)
+                let cost = watch.Elapsed.TotalSeconds - before
+                due.Value <- before + max 1.0 (cost / DisplayShare)
 
             $"Step {state.Step} of {state.PlannedSteps}{residual.Value}"
         | other -> string other
@@ -58,11 +59,8 @@ let private withLines (terminal: Terminal) (work: (TrainingState -> unit) -> uni
 
 let private withBar (work: (TrainingState -> unit) -> unit) =
     let settings = AnsiConsoleSettings(Out = AnsiConsoleOutput Console.Error, Interactive = InteractionSupport.Yes)
-
-    let display =
-        Spectre.Console
-            .Progress(AnsiConsole.Create settings, AutoClear = true)
-            .Columns(ProgressBarColumn(Width = 30), ElapsedTimeColumn(), TaskDescriptionColumn())
+    let progress = Spectre.Console.Progress(AnsiConsole.Create settings, AutoClear = true)
+    let display = progress.Columns(ProgressBarColumn(Width = 30), ElapsedTimeColumn(), TaskDescriptionColumn())
 
     display.Start(fun context ->
         let bar = context.AddTask "Starting"
@@ -77,7 +75,8 @@ let private withBar (work: (TrainingState -> unit) -> unit) =
 /// Trains to the end, and saves on the way. When interrupted it saves the last state before it gives up.
 let finish (terminal: Terminal) (save: TrainingState -> unit) (token: CancellationToken) (start: TrainingState) =
     let watch = Stopwatch.StartNew()
-    let latest, due = ref start, ref SecondsBetweenCheckpoints
+    let latest = ref start
+    let due = ref SecondsBetweenCheckpoints
 
     let observe show (state: TrainingState) =
         latest.Value <- state

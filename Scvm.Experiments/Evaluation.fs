@@ -64,22 +64,29 @@ type Evaluation =
     override this.ToString() : string =
         let show (value: float) = FormattableString.Invariant $"{value:G3}"
 
-        [ for distance in this.Distances do
-              let reference =
-                  match distance.Reference with
-                  | Reference.Exact -> "the exact solution"
-                  | Reference.Target -> "the target (not an error)"
-                  | Reference.Keyframe -> "the keyframe (not an error)"
+        let describe (distance: Distance) =
+            let reference =
+                match distance.Reference with
+                | Reference.Exact -> "the exact solution"
+                | Reference.Target -> "the target (not an error)"
+                | Reference.Keyframe -> "the keyframe (not an error)"
 
-              let floor = distance.Floor |> Option.fold (fun _ value -> ", sampling floor " + show value) ""
-              let value = show distance.Estimate.Mean + " ± " + show distance.Estimate.Deviation
-              $"t = {string distance.Time}: {distance.Metric} to {reference} {value}{floor}"
-          for verdict in Option.toList this.Verdict do
-              if verdict.HasResidual then
-                  "self-consistency loss " + show verdict.SelfConsistency
+            let floor =
+                match distance.Floor with
+                | Some value -> ", sampling floor " + show value
+                | None -> ""
 
-              string verdict ]
-        |> String.concat "\n"
+            let value = show distance.Estimate.Mean + " ± " + show distance.Estimate.Deviation
+            $"t = {string distance.Time}: {distance.Metric} to {reference} {value}{floor}"
+
+        let verdictLines =
+            match this.Verdict with
+            | None -> []
+            | Some verdict when verdict.HasResidual ->
+                [ "self-consistency loss " + show verdict.SelfConsistency; string verdict ]
+            | Some verdict -> [ string verdict ]
+
+        List.map describe this.Distances @ verdictLines |> String.concat "\n"
 
 [<CompilationRepresentation(CompilationRepresentationFlags.ModuleSuffix)>]
 module internal Evaluation =
@@ -87,21 +94,30 @@ module internal Evaluation =
     [<Literal>]
     let private FloorRepeats = 4
 
+    /// The work that a reference grid may take, in about the seconds of one core.
+    [<Literal>]
+    let private ReferenceWork = 20.0
+
     /// The law that the solution tends to, if the equation is a target with unit diffusion and nothing else.
     let private target (problem: Problem) : Distribution option =
-        let isUnit (diffusion: Expr) =
-            not (isNull diffusion.Values)
-            && Array.forall2 (fun a b -> abs (a - b) < 1e-6) diffusion.Values (Expr.Identity problem.Dimension).Values
+        let isIdentity (diffusion: Expr) =
+            let identity = (Expr.Identity problem.Dimension).Values
 
-        match
+            match diffusion.Values with
+            | null -> false // Only a constant expression has values.
+            | entries -> Array.forall2 (fun entry wanted -> abs (entry - wanted) < 1e-6) entries identity
+
+        let withoutNoise =
             [ for term in problem.Equation.Terms do
                   if not (term :? DiffusionTerm || term :? NoiseTerm) then
                       term ]
-        with
-        | [ :? TargetTerm as term ] when isUnit (Dynamics.Of problem).DiffusionMatrix ->
+
+        match withoutNoise with
+        | [ :? TargetTerm as term ] when isIdentity (Dynamics.Of problem).DiffusionMatrix ->
             Some(term.Law.Restrict problem.Domain)
         | _ -> None
 
+    /// Every law that the solution can be compared with, each with its kind and its time.
     let private references (times: float list) (problem: Problem) : (Reference * float * ILaw) list =
         [ match ExactSolution.Of problem with
           | null -> ()
@@ -115,6 +131,7 @@ module internal Evaluation =
               | :? KeyframeTerm as key -> Reference.Keyframe, key.Time, key.Law
               | _ -> () ]
 
+    /// The distances from one reference. The draws depend on the time alone, and not on which other times are asked for.
     let private measure (settings: EvaluationSettings) (solution: Solution) (reference, time: float, law: ILaw) =
         let hasDensity =
             match law with
@@ -127,8 +144,8 @@ module internal Evaluation =
         let key = settings.Key.Split(BitConverter.DoubleToInt64Bits time)
         let values = Metrics.Compare(solution.At time, law, metrics, key.Split 0L, settings.Count, settings.Repeats)
 
-        let floors =
-            Metrics.Compare(law, law, onSamples, key.Split 1L, settings.Count, min FloorRepeats settings.Repeats)
+        let floorRepeats = min FloorRepeats settings.Repeats
+        let floors = Metrics.Compare(law, law, onSamples, key.Split 1L, settings.Count, floorRepeats)
 
         [ for metric in metrics ->
               { Time = time
@@ -142,16 +159,19 @@ module internal Evaluation =
         | [] -> [ for quarter in 1..4 -> float quarter / 4.0 * solution.Time ]
         | given -> [ for time in given -> TimeRange.Checked(time, solution.Time) ]
 
-    /// A grid solution that stands in for the exact one, if a grid can solve the problem in about 20 core-seconds.
+    /// A grid solution that stands in for the exact one, if a grid can solve the problem with the work allowed.
+    /// It aims at a total variation that is at most `finerThan`.
     let grid (finerThan: float) (problem: Problem) : GridSolution option =
-        let tolerance = min finerThan (if problem.Dimension = 1 then 2e-5 else 5e-4)
+        let affordable = if problem.Dimension = 1 then 2e-5 else 5e-4
+        let tolerance = min finerThan affordable
         let dynamics = Dynamics.Of problem
 
         try
-            Some(GridSolver.Reference(problem, dynamics, tolerance, 20.0, Threading.CancellationToken.None))
+            Some(GridSolver.Reference(problem, dynamics, tolerance, ReferenceWork, Threading.CancellationToken.None))
         with :? NumericalException ->
             None
 
+    /// The distances from a reference grid. The floor of the total variation is that grid's own error.
     let fromGrid (settings: EvaluationSettings) (solution: Solution) : Distance list =
         // A grid is judged by a finer one.
         let finerThan =

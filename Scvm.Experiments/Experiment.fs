@@ -21,7 +21,7 @@ type Experiment =
     override this.ToString() : string =
         let problem = this.Problem
 
-        let options =
+        let givenOptions =
             [ for property in typeof<SolverOptions>.GetProperties() do
                   match property.GetValue this.Options with
                   | null -> ()
@@ -39,7 +39,7 @@ type Experiment =
           for name, range in Seq.zip problem.Names problem.Domain do
               if range <> Boundary.Free then
                   FormattableString.Invariant $"{name} in [{range.Min}, {range.Max}], {range.Kind}"
-          String.Join(", ", "seed = " + string this.Seed :: options) ]
+          String.Join(", ", "seed = " + string this.Seed :: givenOptions) ]
         |> String.concat "\n"
 
 /// Builds experiments. Each `with` function gives a changed copy.
@@ -54,15 +54,17 @@ module Experiment =
 
     /// The steady state of an equation in this many unbounded variables. `Problem.Stationary` takes a domain.
     let stationary (dimension: int) (equation: Equation) : Experiment =
-        ofProblem (Problem.Stationary(equation, Array.create (Limits.CheckDimension dimension) Boundary.Free))
+        let domain = Array.create (Limits.CheckDimension dimension) Boundary.Free
+        ofProblem (Problem.Stationary(equation, domain))
 
     /// Makes every check short of training, and gives what will be decided on the user's behalf, as sentences.
     let check (experiment: Experiment) : string list =
         let dynamics = Dynamics.Of experiment.Problem
         Methods.checkOptions experiment.Problem dynamics experiment.Options
-        List.ofSeq dynamics.Notes @ Methods.checkStart experiment.Problem dynamics experiment.Options
+        let notesOnStart = Methods.checkStart experiment.Problem dynamics experiment.Options
+        List.ofSeq dynamics.Notes @ notesOnStart
 
-    let private withPart property value experiment =
+    let private withProblemProperty property value experiment =
         { experiment with Problem = Records.copyWith property value experiment.Problem }
 
     let private withOption property value experiment =
@@ -73,25 +75,25 @@ module Experiment =
 
     /// Replaces the equation.
     let withEquation (equation: Equation) (experiment: Experiment) : Experiment =
-        withPart (nameof experiment.Problem.Equation) equation experiment
+        withProblemProperty (nameof experiment.Problem.Equation) equation experiment
 
     /// Replaces the start.
     let withInitial (initial: Distribution) (experiment: Experiment) : Experiment =
-        withPart (nameof experiment.Problem.Initial) initial experiment
+        withProblemProperty (nameof experiment.Problem.Initial) initial experiment
 
     /// Sets the final time.
     let withTime (time: float) (experiment: Experiment) : Experiment =
         experiment
-        |> withPart (nameof experiment.Problem.Time) time
-        |> withPart (nameof experiment.Problem.IsStationary) false
+        |> withProblemProperty (nameof experiment.Problem.Time) time
+        |> withProblemProperty (nameof experiment.Problem.IsStationary) false
 
     /// Asks for the steady state instead of a final time. The start then only says where to look.
     let asStationary (experiment: Experiment) : Experiment =
-        experiment |> withTime 1.0 |> withPart (nameof experiment.Problem.IsStationary) true
+        experiment |> withTime 1.0 |> withProblemProperty (nameof experiment.Problem.IsStationary) true
 
     /// Sets the total mass.
     let withMass (mass: float) (experiment: Experiment) : Experiment =
-        withPart (nameof experiment.Problem.Mass) mass experiment
+        withProblemProperty (nameof experiment.Problem.Mass) mass experiment
 
     /// Sets the mass to the integral of the start's formula. Give the domain first.
     let withIntegralMass (experiment: Experiment) : Experiment =
@@ -99,15 +101,15 @@ module Experiment =
 
     /// Gives each variable its range.
     let withDomain (ranges: Boundary seq) (experiment: Experiment) : Experiment =
-        withPart (nameof experiment.Problem.Domain) (Seq.toArray ranges) experiment
+        withProblemProperty (nameof experiment.Problem.Domain) (Seq.toArray ranges) experiment
 
     /// Names the variables.
     let withNames (names: string seq) (experiment: Experiment) : Experiment =
-        withPart (nameof experiment.Problem.Names) (Seq.toArray names) experiment
+        withProblemProperty (nameof experiment.Problem.Names) (Seq.toArray names) experiment
 
     /// Sets the heading for summaries and reports.
     let withTitle (title: string) (experiment: Experiment) : Experiment =
-        withPart (nameof experiment.Problem.Title) title experiment
+        withProblemProperty (nameof experiment.Problem.Title) title experiment
 
     /// Chooses the family of defaults.
     let withRecipe (recipe: Recipe) (experiment: Experiment) : Experiment =

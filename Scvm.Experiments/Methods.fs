@@ -23,10 +23,12 @@ let checkStart (problem: Problem) (dynamics: Dynamics) (options: SolverOptions) 
     else
         List.ofSeq (problem.Initial.Restrict(problem.Domain).Notes)
 
+/// The state before the first step of the method that the options name, or that the solver chooses.
 let start (problem: Problem) (options: SolverOptions) (seed: int64) (cancellation: CancellationToken) : TrainingState =
     if options.IsBaseline then
         BaselineSolver.Init(problem, options, seed, cancellation)
     else
         Solver.Init(problem, options, seed, cancellation)
 
+/// Opens a run of any method. The baselines' loader also knows the core's methods, but not the other way round.
 let load (folder: string) : TrainingState = BaselineSolver.Load folder

@@ -86,8 +86,9 @@ let marginal (formula: string) (time: float) (solution: Solution) : Marginal =
 
 /// The probability of a condition at a time, such as "x > 0 and v < 1".
 let probability (condition: string) (time: float) (solution: Solution) : Measurement =
-    let fails = Expr.Not(solution.Problem.Parse condition)
-    Marginal.Of(solution, time, fails, RandomKey 0L).Cdf 0.5
+    // The negated condition is 0 where the condition holds and 1 elsewhere, so P(holds) = P(negation ≤ 1/2).
+    let negation = Expr.Not(solution.Problem.Parse condition)
+    Marginal.Of(solution, time, negation, RandomKey 0L).Cdf 0.5
 
 /// The errors against a fine grid, which stands in for the exact solution in one or two dimensions. The floor of the
 /// total variation is that grid's own error. The list is empty if no grid solves the problem.

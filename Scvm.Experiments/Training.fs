@@ -7,14 +7,13 @@ open Scvm
 module internal Records =
     /// A copy of a C# record, with one init-only property changed.
     let copyWith (property: string) (value: obj) (record: 'T) : 'T =
+        // The C# compiler gives every record a copying method of this name.
         let copy = typeof<'T>.GetMethod("<Clone>$").Invoke(record, null)
         typeof<'T>.GetProperty(property).SetValue(copy, value)
         unbox copy
 
 /// The links of an optimiser. A chain's schedules scale the learning rate, its other links transform the gradient in
 /// turn, and the result is subtracted from the weights.
-///
-///     Optimiser.chain [ Optimiser.clip 1.0; Optimiser.adam 0.9 0.99; Optimiser.cosine 0.01 ]
 [<RequireQualifiedAccess; CompilationRepresentation(CompilationRepresentationFlags.ModuleSuffix)>]
 module Optimiser =
     /// Passes a gradient through each of these in turn.
@@ -50,8 +49,6 @@ module Optimiser =
         Optimiser.Create(init, fun gradient state step -> (update step gradient state).ToValueTuple())
 
 /// Velocity matching as a value made of parts. Each `with` function gives a changed copy.
-///
-///     Training.paper |> Training.addLoss (fun point -> 0.01 * sum (point.Velocity ** 2.0))
 [<RequireQualifiedAccess; CompilationRepresentation(CompilationRepresentationFlags.ModuleSuffix)>]
 module Training =
     /// The default recipe.

@@ -22,7 +22,8 @@ let forAll (inputs: Gen<'T>) (holds: 'T -> Property) : Property = Prop.forAll (A
 
 let valueAt (point: float[]) (value: Expr) : float[] = value.Evaluate(struct (Variables.Position point.Length, point))
 
-/// The derivative of each component along an axis, by central differences.
+/// The derivative of each component along an axis, by the central differences of fourth order:
+/// f′(x) ≈ (8 (f(x + h) − f(x − h)) − (f(x + 2h) − f(x − 2h))) / (12 h).
 let slope (f: float[] -> float[]) (point: float[]) (axis: int) : float[] =
     let rise (step: float) =
         let at shift = f (Array.updateAt axis (point[axis] + shift) point)
@@ -32,16 +33,17 @@ let slope (f: float[] -> float[]) (point: float[]) (axis: int) : float[] =
 
 /// Holds if no entry is off by more than the tolerance, in units of the largest expected entry or of 1. NaN fails.
 let close (tolerance: float) (what: string) (expected: float[]) (actual: float[]) : Property =
-    let allowed = tolerance * Array.fold (fun largest value -> max largest (abs value)) 1.0 expected
-
-    (expected.Length = actual.Length
-     && allowed < infinity
-     && Array.forall2 (fun wanted found -> abs (found - wanted) <= allowed) expected actual)
-    |> Prop.label $"{what}: expected %0A{expected}, got %0A{actual}"
+    let scale = Array.fold (fun largest value -> max largest (abs value)) 1.0 expected
+    let allowed = tolerance * scale
+    let isComparable = expected.Length = actual.Length && allowed < infinity
+    let isNear wanted found = abs (found - wanted) <= allowed
+    let holds = isComparable && Array.forall2 isNear expected actual
+    Prop.label $"{what}: expected %0A{expected}, got %0A{actual}" holds
 
 /// Holds if independent values have the expected mean, and are enough to tell it to a small part of `scale`.
 let hasMean (what: string) (expected: float) (scale: float) (values: float[]) : Property =
-    let mean, error = Statistics.Mean values, Statistics.StandardDeviation values / sqrt (float values.Length)
+    let mean = Statistics.Mean values
+    let error = Statistics.StandardDeviation values / sqrt (float values.Length)
 
     if error > LargestUncertainty * scale then
         Prop.label $"{what}: the estimate %.4g{mean} ± %.2g{error} is too uncertain. Use more draws." false

@@ -21,6 +21,7 @@ let point (dimension: int) : Gen<float[]> = Gen.arrayOfLength dimension (between
 /// A draw from a law.
 let draw (law: ILaw) : Gen<float[]> = key |> Gen.map (fun key -> law.Sample(1, key)[0])
 
+/// Entries of size 1 / √columns keep a product with a vector at unit scale.
 let private matrix (rows: int) (columns: int) =
     let size = 1.0 / sqrt (float columns)
     Gen.arrayOfLength rows (Gen.arrayOfLength columns (between -size (1.3 * size))) |> Gen.map Expr.Matrix
@@ -30,8 +31,9 @@ let smooth (dimension: int) (components: int) : Gen<Expr> =
     gen {
         let! width = Gen.elements [ 3; 5; 7 ]
         let! inner, bias, outer = Gen.zip3 (matrix width dimension) (matrix width 1) (matrix components width)
-        let! bend = Gen.elements [ Expr.Tanh; Expr.Sin; Expr.Sigmoid ]
-        return Expr.MatMul(outer, bend (Expr.MatMul(inner, Variables.Position dimension) + bias))
+        let! activation = Gen.elements [ Expr.Tanh; Expr.Sin; Expr.Sigmoid ]
+        let hidden = activation (Expr.MatMul(inner, Variables.Position dimension) + bias)
+        return Expr.MatMul(outer, hidden)
     }
 
 /// A smooth, bounded vector field.
@@ -43,7 +45,10 @@ let diffusion (dimension: int) : Gen<Expr> =
         let! entries, twist = Gen.zip (smooth dimension (dimension * dimension)) (matrix dimension dimension)
         let root = entries.Reshape(dimension, dimension)
         let floor = Array.init dimension (fun i -> Array.init dimension (fun j -> if i = j then 0.2 else 0.0))
-        return Expr.MatMul(root, Expr.Transpose root) + Expr.Matrix floor + twist - Expr.Transpose twist
+
+        // D = R Rᵀ + 0.2 I + (A − Aᵀ).
+        let symmetric = Expr.MatMul(root, Expr.Transpose root) + Expr.Matrix floor
+        return symmetric + twist - Expr.Transpose twist
     }
 
 /// Two or three Gaussians with unequal weights and variances.
@@ -60,7 +65,6 @@ let mixture (dimension: int) : Gen<Distribution> =
 let equation (dimension: int) : Gen<Equation> =
     gen {
         let! bump, rate, coefficient = Gen.zip3 (field dimension) (between 0.3 1.5) (between 0.2 1.0)
-
-        return
-            Equation.Drift(bump - rate * Variables.Position dimension) + Equation.Diffusion(Expr.Constant coefficient)
+        let drift = bump - rate * Variables.Position dimension
+        return Equation.Drift drift + Equation.Diffusion(Expr.Constant coefficient)
     }

@@ -17,31 +17,35 @@ let gradient (points: Gen<float[]>) (f: float[] -> float) (claimed: float[] -> f
         let expected = Array.init point.Length (slope (f >> Array.singleton) point) |> Array.concat
         close DerivativeTolerance "The gradient" expected (claimed point))
 
+/// A Gaussian constant with the shape of an expression.
+let private randomDirection (like: Expr) (key: RandomKey) : Expr =
+    let entries = (Distribution.StandardNormal like.Size).Sample(1, key) |> Array.head
+    Expr.Vector(entries).Reshape(like.Rows, like.Columns)
+
+/// Compares J v and uᵀ J, for random u and v, with what the Jacobian J of y by finite differences gives.
+let private bothModes (order: string) (y: Expr) (point: float[]) (key: RandomKey) : Property =
+    let x = Variables.Position point.Length
+    let tangent = randomDirection x (key.Split 0L)
+    let cotangent = randomDirection y (key.Split 1L)
+    let columns = Array.init point.Length (slope (fun at -> valueAt at y) point)
+
+    let dotEach (direction: Expr) (vectors: float[][]) =
+        let entries = direction.Evaluate()
+        [| for vector in vectors -> Array.map2 (*) entries vector |> Array.sum |]
+
+    let forward = valueAt point (Derivative.Jvp(y, x, tangent))
+    let reverse = valueAt point (Derivative.Vjp(y, x, cotangent))
+
+    close DerivativeTolerance $"{order}, forward" (dotEach tangent (Array.transpose columns)) forward
+    .&. close DerivativeTolerance $"{order}, reverse" (dotEach cotangent columns) reverse
+
 /// The first and second derivatives of an expression, by forward and by reverse mode, agree with finite differences.
 /// That fails where the expression is not smooth, so that a solver cannot rely on its derivatives either.
 let derivatives (points: Gen<float[]>) (value: Expr) : Property =
     forAll (Gen.zip points Generators.key) (fun (point, key) ->
         let x = Variables.Position point.Length
-
-        let direction (like: Expr) (index: int64) =
-            Expr
-                .Vector((Distribution.StandardNormal like.Size).Sample(1, key.Split index)[0])
-                .Reshape(like.Rows, like.Columns)
-
-        let check (order: string) (y: Expr) =
-            let tangent, cotangent = direction x 0L, direction y 1L
-            let columns = Array.init point.Length (slope (fun at -> valueAt at y) point)
-            let along (by: Expr) = Array.map (Array.map2 (*) (by.Evaluate()) >> Array.sum)
-            let forward, reverse = Derivative.Jvp(y, x, tangent), Derivative.Vjp(y, x, cotangent)
-
-            close
-                DerivativeTolerance
-                $"{order}, forward"
-                (along tangent (Array.transpose columns))
-                (valueAt point forward)
-            .&. close DerivativeTolerance $"{order}, reverse" (along cotangent columns) (valueAt point reverse)
-
-        check "The derivative" value .&. check "The second derivative" (Derivative.Vjp(value, x, direction value 2L)))
+        let derivative = Derivative.Vjp(value, x, randomDirection value (key.Split 2L))
+        bothModes "The derivative" value point key .&. bothModes "The second derivative" derivative point key)
 
 /// What claims to be the divergence of a field is the trace of its Jacobian by finite differences.
 let divergence (points: Gen<float[]>) (field: Expr) (claimed: Expr) : Property =
@@ -53,14 +57,16 @@ let divergence (points: Gen<float[]>) (field: Expr) (claimed: Expr) : Property =
 let scoreOf (step: float) (law: ILaw) (points: float[][]) : float[][] =
     let shifted axis by = law.LogDensity [| for point in points -> Array.updateAt axis (point[axis] + by) point |]
 
-    Array.init law.Dimension (fun axis ->
-        Array.map2 (fun ahead behind -> (ahead - behind) / (2.0 * step)) (shifted axis step) (shifted axis -step))
-    |> Array.transpose
+    let slopes axis =
+        Array.map2 (fun ahead behind -> (ahead - behind) / (2.0 * step)) (shifted axis step) (shifted axis -step)
+
+    Array.init law.Dimension slopes |> Array.transpose
 
 /// E[v · D score] = −E[div(Dᵀv)] over a law's draws, for generated fields v and a square matrix D. This is the identity
 /// that training by parts rests on. It needs a score that fits the draws, and a density that vanishes at any edge.
 let integrationByParts (draws: int) (diffusion: Expr) (law: ILaw) (score: float[][] -> float[][]) : Property =
-    let x, scores = Variables.Position law.Dimension, Variables.Score law.Dimension
+    let x = Variables.Position law.Dimension
+    let scores = Variables.Score law.Dimension
 
     forAll (Gen.zip (Generators.field law.Dimension) Generators.key) (fun (field, key) ->
         let direct = Expr.Dot(field, Expr.MatMul(diffusion, scores))
@@ -75,8 +81,11 @@ let unitMass (draws: int) (law: ILaw) : Property =
     forAll Generators.key (fun key ->
         let columns = Array.transpose (law.Sample(draws, key.Split 0L))
         let covariance = [| for a in columns -> [| for b in columns -> Statistics.Covariance(a, b) |] |]
+
+        // The wider components cover tails that are heavier than a Gaussian's, where p / q would otherwise be huge.
         let covariances = [| for widening in [ 1.0; 2.0; 8.0 ] -> Array.map (Array.map ((*) widening)) covariance |]
-        let proposal = Distribution.Mixture(Array.create 3 (Array.map Array.average columns), covariances)
+        let mean = Array.map Array.average columns
+        let proposal = Distribution.Mixture(Array.create covariances.Length mean, covariances)
         let points = proposal.Sample(draws, key.Split 1L)
 
         Array.map2 (fun own proposed -> exp (own - proposed)) (law.LogDensity points) (proposal.LogDensity points)
@@ -85,4 +94,6 @@ let unitMass (draws: int) (law: ILaw) : Property =
 /// Pulling a point back from any time undoes pushing it there, to within a tolerance.
 let invertibility (tolerance: float) (times: Gen<float>) (starts: Gen<float[]>) (flow: IFlow) : Property =
     forAll (Gen.zip times starts) (fun (time, start) ->
-        close tolerance "The point, pushed and pulled back" start (flow.Pull(time, flow.Push(time, [| start |]))[0]))
+        let pushed = flow.Push(time, [| start |])
+        let returned = flow.Pull(time, pushed) |> Array.head
+        close tolerance "The point, pushed and pulled back" start returned)

@@ -8,7 +8,13 @@ open Scvm
 open Scvm.Experiments
 open Sdcb.SimdCodecs.Gif
 
+/// The steps of time between the first frame of an animation and its last.
 let private frameSteps = 40
+
+/// The cells along each side of a density in a still picture. An animation has many frames, and so takes fewer.
+let private cellsInPicture = 88
+
+let private cellsInAnimation = 64
 
 /// A cloud in space needs many particles to look solid. Elsewhere they only have to show where the mass is.
 let private particlesInPicture (solution: Solution) = if solution.Dimension = 3 then 30_000 else 6_000
@@ -24,15 +30,15 @@ let internal snapshots (times: float seq) (solution: Solution) : Bitmap =
             times |> Seq.distinct |> Seq.sort |> Seq.toArray
 
     if times.Length > Film.mostSnapshots then
-        raise (
-            InputException
-                $"A picture holds up to {Film.mostSnapshots} times, not {times.Length}. Ask for fewer, or a GIF."
-        )
+        let cause = $"A picture holds up to {Film.mostSnapshots} times, not {times.Length}. Ask for fewer, or a GIF."
+        raise (InputException cause)
+
+    let particles = particlesInPicture solution
 
     if solution.Problem.IsStationary then
-        Steady.shoot (particlesInPicture solution) solution |> Steady.scenes 88 |> Array.ofList |> Picture.strip
+        Steady.singleFrame particles solution |> Steady.scenes cellsInPicture |> Array.ofList |> Picture.strip
     else
-        solution |> Film.shoot (particlesInPicture solution) times |> Scenes.ofFilm 88 |> Picture.strip
+        Film.ofSolution particles times solution |> Scenes.ofFilm cellsInPicture |> Picture.strip
 
 /// <summary>Writes a PNG file with snapshots of a solution side by side.</summary>
 /// <param name="path">The file to write.</param>
@@ -43,24 +49,18 @@ let plot (path: string) (times: float seq) (solution: Solution) : unit =
 
 /// Writes an animated GIF file of a solution, which pauses at each key time and at the end.
 let gif (path: string) (solution: Solution) : unit =
-    let film = Film.shoot (particlesInPicture solution) (Film.times frameSteps solution) solution
-    let bitmaps = film |> Scenes.ofFilm 64 |> Picture.frames
+    let film = Film.ofSolution (particlesInPicture solution) (Film.times frameSteps solution) solution
+    let bitmaps = film |> Scenes.ofFilm cellsInAnimation |> Picture.frames
     let pauses = Array.append (Film.keyTimes solution.Problem) [| solution.Time |]
 
     let frame (bitmap: Bitmap) time =
-        GifAnimationFrame(
-            ReadOnlyMemory bitmap.Pixels,
-            TimeSpan.FromSeconds(if Array.contains time pauses then 1.0 else 0.1)
-        )
+        let seconds = if Array.contains time pauses then 1.0 else 0.1
+        GifAnimationFrame(ReadOnlyMemory bitmap.Pixels, TimeSpan.FromSeconds seconds)
 
-    GifEncoder.EncodeAnimation(
-        Array.map2 frame bitmaps film.Times,
-        bitmaps[0].Width,
-        bitmaps[0].Height,
-        4,
-        GifEncodeOptions(LoopCount = 0, Dither = false)
-    )
-    |> save path
+    let frames = Array.map2 frame bitmaps film.Times
+    let bytesPerPixel = 4
+    let forever = GifEncodeOptions(LoopCount = 0, Dither = false)
+    GifEncoder.EncodeAnimation(frames, bitmaps[0].Width, bitmaps[0].Height, bytesPerPixel, forever) |> save path
 
 /// Writes a PNG file of the laws of some formulas, if there are any, and gives them as a section too.
 let internal drawMarginals (path: string) (formulas: Expr list) (solution: Solution) : Section =
@@ -83,26 +83,22 @@ let internal writeWith
     (evaluation: Evaluation option)
     : unit =
     let particles = if solution.Dimension = 3 then 6_000 else 4_000
+    let title = if String.IsNullOrWhiteSpace solution.Problem.Title then "Solution" else solution.Problem.Title
 
     [ Accuracy.verdict solution
       Sections.equation solution
       Exits.section solution
       if solution.Problem.IsStationary then
-          Steady.section (Steady.shoot particles solution)
+          Steady.section (Steady.singleFrame particles solution)
       else
-          let film = Film.shoot particles (Film.times frameSteps solution) solution
+          let film = Film.ofSolution particles (Film.times frameSteps solution) solution
           Sections.evolution film
           Paths.section film
           Sections.moments film
       yield! evaluation |> Option.toList |> List.collect Accuracy.sections
       yield! further
       Sections.training solution ]
-    |> writePage
-        (Path.Combine(folder, "report.html"))
-        (if String.IsNullOrWhiteSpace solution.Problem.Title then
-             "Solution"
-         else
-             solution.Problem.Title)
+    |> writePage (Path.Combine(folder, "report.html")) title
 
     plot (Path.Combine(folder, "snapshots.png")) [] solution
 

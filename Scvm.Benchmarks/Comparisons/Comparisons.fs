@@ -23,25 +23,25 @@ let private usage () =
     2
 
 let run (arguments: string list) : int =
-    let rec read (session: Session) (chosen: string list) (words: string list) =
+    let rec read (setup: Setup) (chosen: string list) (words: string list) =
         match words with
-        | "--out" :: folder :: rest -> read { session with Folder = folder } chosen rest
-        | "--recipe" :: "auto" :: rest -> read { session with Recipes = [ Recipe.Auto ] } chosen rest
-        | "--recipe" :: "paper" :: rest -> read { session with Recipes = [ Recipe.Paper ] } chosen rest
+        | "--out" :: folder :: rest -> read { setup with Folder = folder } chosen rest
+        | "--recipe" :: "auto" :: rest -> read { setup with Recipes = [ Recipe.Auto ] } chosen rest
+        | "--recipe" :: "paper" :: rest -> read { setup with Recipes = [ Recipe.Paper ] } chosen rest
         | "--scale" :: text :: rest ->
             match Double.TryParse text with
-            | true, scale when scale > 0.0 && scale <= 1e4 -> read { session with Scale = scale } chosen rest
+            | true, scale when scale > 0.0 && scale <= 1e4 -> read { setup with Scale = scale } chosen rest
             | _ -> usage ()
-        | name :: rest when List.exists (fst >> (=) name) studies -> read session (name :: chosen) rest
+        | name :: rest when List.exists (fst >> (=) name) studies -> read setup (name :: chosen) rest
         | _ :: _ -> usage ()
         | [] ->
             // Waiting threads spin, which would count as CPU time.
             Workers.Threads <- 1
-            printfn $"{Markdown.machine ()} One thread, scale {session.Scale}, seed 0."
+            printfn $"{Markdown.machine ()} One thread, scale {setup.Scale}, seed 0."
 
             for name, study in studies do
                 if chosen.IsEmpty || List.contains name chosen then
-                    study session
+                    study setup
 
             0
 

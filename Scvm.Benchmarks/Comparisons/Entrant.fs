@@ -7,15 +7,16 @@ open Scvm.Experiments
 open Scvm.Reports
 
 /// How large a reproduction is, which recipes it runs, and where it keeps its figures.
-type internal Session = { Scale: float; Recipes: Recipe list; Folder: string }
+type internal Setup = { Scale: float; Recipes: Recipe list; Folder: string }
 
 /// A method under a recipe, as it enters a comparison.
 module internal Entrant =
     /// The paper's recipe with smaller networks, batches and schedules. Its full settings are reached at a scale of
     /// 250. `factor` lengthens the schedule, up to the paper's.
-    let prolonged (session: Session) (factor: int) (method: Method) : SolverOptions =
-        let grown least most = Math.Clamp(int (float least * sqrt session.Scale), 4, most)
-        let longer least most = Math.Clamp(int (float (factor * least) * session.Scale), 1, most)
+    let prolonged (setup: Setup) (factor: int) (method: Method) : SolverOptions =
+        // A size grows with the root of the scale, and a schedule in proportion to it, each up to the paper's value.
+        let grown atScaleOne inPaper = Math.Clamp(int (float atScaleOne * sqrt setup.Scale), 4, inPaper)
+        let longer atScaleOne inPaper = Math.Clamp(int (float (factor * atScaleOne) * setup.Scale), 1, inPaper)
 
         let options width batch iterations (rate: float) =
             SolverOptions(
@@ -28,7 +29,7 @@ module internal Entrant =
             )
 
         // A short schedule needs a higher rate.
-        let rate = Math.Clamp(1e-2 / sqrt session.Scale, 1e-3, 1e-2)
+        let rate = Math.Clamp(1e-2 / sqrt setup.Scale, 1e-3, 1e-2)
 
         match method with
         | Method.Sde -> SolverOptions(Recipe = Recipe.Paper, Method = method)
@@ -38,16 +39,17 @@ module internal Entrant =
         | Method.Tipf -> options 128 (grown 64 1000) (longer 1000 100_000) (max 1e-3 (rate / 3.0))
         | _ -> options 256 (grown 64 1000) (longer 1000 100_000) rate
 
-    let paper (session: Session) (method: Method) : SolverOptions = prolonged session 1 method
+    let paper (setup: Setup) (method: Method) : SolverOptions = prolonged setup 1 method
 
     let auto (method: Method) : SolverOptions = SolverOptions(Recipe = Recipe.Auto, Method = method)
 
-    /// Those of the entrants whose recipe the session runs.
-    let chosen (session: Session) (entrants: SolverOptions list) : SolverOptions list =
-        entrants |> List.filter (fun options -> List.contains options.Recipe.Value session.Recipes)
+    /// Those of the entrants whose recipe is run.
+    let chosen (setup: Setup) (entrants: SolverOptions list) : SolverOptions list =
+        entrants |> List.filter (fun options -> List.contains options.Recipe.Value setup.Recipes)
 
-    let both (session: Session) (methods: Method list) : SolverOptions list =
-        List.map (paper session) methods @ List.map auto methods |> chosen session
+    /// Each method under each of the recipes that are run.
+    let both (setup: Setup) (methods: Method list) : SolverOptions list =
+        List.map (paper setup) methods @ List.map auto methods |> chosen setup
 
     let label (options: SolverOptions) : string list =
         [ StoredOptions.Word options.Method.Value; StoredOptions.Word options.Recipe.Value ]
@@ -59,12 +61,14 @@ module internal Entrant =
 
     /// Solves an experiment, and gives its cost and the measures of its solution.
     let row
-        (session: Session)
+        (setup: Setup)
         (study: string)
         (measure: Solution -> float list)
         (experiment: Experiment)
         : string list =
-        label experiment.Options
-        @ Ledger.cells session.Folder $"{study}\n{experiment}" (fun () ->
+        let solveAndMeasure () =
             let trial = Trial.run CancellationToken.None experiment
-            string trial.Solution.State.Step :: $"{trial.CpuSeconds:F1}" :: List.map figure (measure trial.Solution))
+            let costs = [ string trial.Solution.State.Step; $"{trial.CpuSeconds:F1}" ]
+            costs @ List.map figure (measure trial.Solution)
+
+        label experiment.Options @ ResultCache.cells setup.Folder $"{study}\n{experiment}" solveAndMeasure

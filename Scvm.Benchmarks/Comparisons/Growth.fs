@@ -22,21 +22,28 @@ let private perUpdate (experiment: Experiment) =
 
     measure 2
 
+/// The CPU seconds of all the updates but the first two, which compile.
 let private wholeRun (experiment: Experiment) =
     let warm = (Pipeline.init experiment).Advance 2
     timed (fun () -> warm.Advance Int32.MaxValue) |> snd
 
 /// The costs at each size, and the exponent of their growth between the last two.
-let private row (session: Session) (cost: Experiment -> float) (sized: (int * Experiment) list) =
-    Entrant.label (snd sized.Head).Options
-    @ Ledger.cells session.Folder ("growth\n" + String.Join("\n", List.map snd sized)) (fun () ->
+let private row (setup: Setup) (cost: Experiment -> float) (sized: (int * Experiment) list) =
+    let measure () =
         let costs = [ for size, experiment in sized -> float size, cost experiment ]
-        let (small, cheap), (large, dear) = List.last (List.pairwise costs)
-        List.map (snd >> Markdown.duration) costs @ [ $"{log (dear / cheap) / log (large / small):F1}" ])
 
-let run (session: Session) : unit =
+        // If the cost is c · sizeᵏ, then k is the slope of its logarithm against that of the size.
+        let (smallSize, smallCost), (largeSize, largeCost) = List.last (List.pairwise costs)
+        let exponent = log (largeCost / smallCost) / log (largeSize / smallSize)
+        List.map (snd >> Markdown.duration) costs @ [ $"{exponent:F1}" ]
+
+    let experiments = List.map snd sized
+    let description = "growth\n" + String.Join("\n", experiments)
+    Entrant.label experiments.Head.Options @ ResultCache.cells setup.Folder description measure
+
+let run (setup: Setup) : unit =
     let entrant method dimension =
-        let experiment = { Presets.ou dimension with Options = Entrant.paper session method }
+        let experiment = { Presets.ou dimension with Options = Entrant.paper setup method }
         let isIntegrated = method = Method.Node || method = Method.Adjoint
         if isIntegrated then Experiment.withIntegrator Integrator.Rk4 experiment else experiment
 
@@ -44,7 +51,7 @@ let run (session: Session) : unit =
     printfn "\n### CPU time of one update, by dimension"
 
     [ Method.Tipf; Method.Node; Method.Adjoint; Method.Jko; Method.JkoPd ]
-    |> Seq.map (fun method -> row session perUpdate [ for d in dimensions -> d, entrant method d ])
+    |> Seq.map (fun method -> row setup perUpdate [ for d in dimensions -> d, entrant method d ])
     |> Markdown.table ([ "Method"; "Recipe" ] @ [ for d in dimensions -> $"d = {d}" ] @ [ "Exponent" ])
 
     let counts = [ 20; 40; 80 ]
@@ -59,5 +66,5 @@ let run (session: Session) : unit =
       stepped (entrant Method.JkoPd 2)
       stepped { Presets.ou 2 with Options = Entrant.auto Method.Jko } ]
     |> Seq.map (fun sized ->
-        row session wholeRun [ for count in counts -> count, Experiment.withIterations 50 (sized count) ])
+        row setup wholeRun [ for count in counts -> count, Experiment.withIterations 50 (sized count) ])
     |> Markdown.table ([ "Method"; "Recipe" ] @ [ for count in counts -> $"T = {count}" ] @ [ "Exponent" ])

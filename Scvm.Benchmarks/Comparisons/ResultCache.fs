@@ -1,5 +1,5 @@
 /// Figures that have been measured, kept on disk so that an interrupted reproduction goes on where it stopped.
-module internal Scvm.Benchmarks.Ledger
+module internal Scvm.Benchmarks.ResultCache
 
 open System
 open System.IO
@@ -22,6 +22,6 @@ let cells (folder: string) (description: string) (compute: unit -> string list) 
 
         Directory.CreateDirectory folder |> ignore
         let text = result |> Seq.map (fun line -> line + "\n") |> String.concat ""
-        Scvm.OutputFile.Write(path, System.Text.Encoding.UTF8.GetBytes text)
+        OutputFile.Write(path, Encoding.UTF8.GetBytes text)
 
     List.ofArray (File.ReadAllLines path)

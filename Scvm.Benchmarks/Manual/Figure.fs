@@ -26,8 +26,7 @@ let private doubleWell () =
     |> Experiment.withMethod Method.Node
 
 let private scene (title: string) (labels: string * string) (across: Extent) (up: Extent) (layers: Layer list) =
-    { Chart = { Title = title; AcrossLabel = fst labels; UpLabel = snd labels; Layers = layers }
-      Window = { Across = across; Up = up; IsToScale = false } }
+    Scenes.scene { Across = across; Up = up; IsToScale = false } labels title layers
 
 /// Paths of the stochastic equation, by Euler-Maruyama steps, under those of the flow.
 let private paths (solution: Solution) =
@@ -37,10 +36,11 @@ let private paths (solution: Solution) =
     let smooth = solution.Flow.Paths(times, 16, RandomKey 1L) |> Array.transpose |> Array.map (Array.map Array.head)
     let random = Random 1
 
+    // A step is x ← x + h b(x) + √(2 D h) ξ, with a standard normal ξ.
     let noisy (start: float) =
-        Array.init steps (fun _ ->
-            MathNet.Numerics.Distributions.Normal.Sample(random, 0.0, sqrt (2.0 * Diffusion * step)))
-        |> Array.scan (fun x kick -> x + step * drift x + kick) start
+        let deviation = sqrt (2.0 * Diffusion * step)
+        let kicks = Array.init steps (fun _ -> MathNet.Numerics.Distributions.Normal.Sample(random, 0.0, deviation))
+        Array.scan (fun x kick -> x + step * drift x + kick) start kicks
 
     [ for path in smooth[..7] do
           Trail(Palette.muted, times, noisy path[0])

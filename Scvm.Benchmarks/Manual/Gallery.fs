@@ -47,7 +47,7 @@ let private Page = "docs/gallery.md"
 let private Untimed = "--untimed"
 
 [<Literal>]
-let private Account = "velocity-matching"
+let private MethodFigure = "velocity-matching"
 
 /// Solves a problem with the tool, as a user would. Gives the solution and the seconds of the whole process.
 let private solve (source: string) (settings: string list) =
@@ -82,19 +82,29 @@ let private measure (isTimed: bool) (entry: Entry) : string =
     let settings = entry.Settings |> List.map (fun setting -> $", with `{setting}`") |> String.concat ""
     let title = solution.Problem.Title
 
+    let method = (StoredOptions.Write solution.State.Options)["method"]
+
+    let error =
+        match solution.Verdict.Worst with
+        | null -> "unchecked"
+        | worst -> Verdict.Percent worst.TotalVariation
+
+    let time = if isTimed then Some seconds else None
+
     let cells =
         [ $"**{entry.Field}.** {title}, d = {solution.Dimension}.<br>{source}{settings}"
           $"![{title}]{pictureOf entry}"
-          $"""`{(StoredOptions.Write solution.State.Options)["method"]}`"""
-          Option.ofObj solution.Verdict.Worst
-          |> Option.fold (fun _ worst -> Verdict.Percent worst.TotalVariation) "unchecked"
-          (if isTimed then Some seconds else None) |> Markdown.optional (fun seconds -> $"{seconds:F0} s") ]
+          $"`{method}`"
+          error
+          time |> Markdown.optional (fun seconds -> $"{seconds:F0} s") ]
 
     $"""| {String.concat " | " cells} |"""
 
 /// Puts a row in the place of the entry's old one. The table keeps the order of the entries.
 let private rewrite (isTimed: bool) (changed: Entry) (row: string) =
     let page = File.ReadAllText(Page).ReplaceLineEndings "\n"
+
+    // This matches the rows that follow the rule under the table's heads.
     let table = Regex.Match(page, @"(?m)(?<=^\| --- .*\n)(\|.*\n)*")
     let old (entry: Entry) = table.Value.Split '\n' |> Array.tryFind _.Contains(pictureOf entry)
     let rows = entries |> List.choose (fun entry -> if entry.Name = changed.Name then Some row else old entry)
@@ -104,14 +114,14 @@ let private rewrite (isTimed: bool) (changed: Entry) (row: string) =
     OutputFile.Write(Page, Encoding.UTF8.GetBytes final)
 
 let run (words: string list) : int =
-    let known = Account :: List.map _.Name entries
+    let known = MethodFigure :: List.map _.Name entries
     let named = List.except [ Untimed ] words
     let isChosen name = named.IsEmpty || List.contains name named
     let isTimed = not (List.contains Untimed words)
 
     if File.Exists Page && (List.except known named).IsEmpty then
-        if isChosen Account then
-            Figure.save Account (Figure.velocityMatching ())
+        if isChosen MethodFigure then
+            Figure.save MethodFigure (Figure.velocityMatching ())
 
         for entry in entries |> List.filter (_.Name >> isChosen) do
             let row = measure isTimed entry

@@ -6,8 +6,8 @@ open System.Security.Cryptography
 open System.Text
 open Scvm
 
-/// Everybody's number, in the order of the ranks.
-let private collect (team: Team) (own: float) =
+/// Every process's number, in the order of the ranks. Each adds its own to an array that is zero elsewhere.
+let private allGather (team: Team) (own: float) =
     let values = Array.zeroCreate team.Size
     values[team.Rank] <- own
     team.Sum.Invoke(values, values.Length)
@@ -15,24 +15,30 @@ let private collect (team: Team) (own: float) =
 
 /// The text that one process gives while all others give an empty one.
 let private broadcast (team: Team) (text: string) =
-    let letters = Array.zeroCreate (int (Array.sum (collect team (float text.Length))))
+    let length = allGather team (float text.Length) |> Array.sum |> int
+    let letters = Array.zeroCreate length
     text |> Seq.iteri (fun i letter -> letters[i] <- float letter)
     team.Sum.Invoke(letters, letters.Length)
     String(Array.map char letters)
 
 /// Each process says whether it has failed, and all learn of the first that has.
 let private rollCall (team: Team) (failure: exn option) : exn option =
-    let own = Option.map Exit.explain failure
-    let codes = collect team (own |> Option.fold (fun _ (code, _) -> float (max 1 code)) 0.0)
+    // The code 0 says that all is well, so a failure counts as at least 1.
+    let ownCode, ownMessage =
+        match Option.map Exit.explain failure with
+        | Some(code, message) -> max 1 code, defaultArg message ""
+        | None -> 0, ""
 
-    codes
-    |> Array.tryFindIndex (fun code -> code > 0.0)
-    |> Option.map (fun rank ->
-        let message = broadcast team (if rank = team.Rank then defaultArg (Option.bind snd own) "" else "")
+    let codes = allGather team (float ownCode)
+
+    match codes |> Array.tryFindIndex (fun code -> code > 0.0) with
+    | None -> None
+    | Some rank ->
+        let message = broadcast team (if rank = team.Rank then ownMessage else "")
 
         match int codes[rank] with
-        | Exit.Interrupted -> OperationCanceledException() :> exn
-        | code -> PeerException(code, $"In process {rank} of 0 to {team.Size - 1}: {message}"))
+        | Exit.Interrupted -> Some(OperationCanceledException() :> exn)
+        | code -> Some(PeerException(code, $"In process {rank} of 0 to {team.Size - 1}: {message}") :> exn)
 
 /// Runs `lead` in the first process and `follow` in the others, as the current team. `lead` gets a function that lets
 /// the others go before it goes on alone. Only the first process fails, and it does so for any.
@@ -40,8 +46,10 @@ let private rollCall (team: Team) (failure: exn option) : exn option =
 /// A roll call comes before every sum, and one at the end. A process that fails goes straight to its next roll call,
 /// so nobody waits for a sum that never comes.
 let run (world: Team, leave: unit -> unit) (lead: (unit -> unit) -> unit) (follow: unit -> unit) : unit =
-    let alone, isTogether = Team.Current, ref true
+    let alone = Team.Current
+    let isTogether = ref true
 
+    // This holds a roll call, leaves MPI after the last one or after a failure, and raises another process's failure.
     let meet (failure: exn option) (isLast: bool) =
         let first = if isTogether.Value then rollCall world failure else None
 
@@ -82,9 +90,9 @@ let requireSame (state: TrainingState) : unit =
         let encoder = RunEncoder(SkipsCaches = true)
         let description = Encoding.UTF8.GetBytes $"{VectorUnit.Bytes} {(encoder.State state).ToJsonString()}"
         let hash = SHA256.HashData(Array.append description (encoder.Data.ToBytes()))
-        let prints = collect team (float (BitConverter.ToUInt32 hash))
+        let fingerprints = allGather team (float (BitConverter.ToUInt32 hash))
 
-        match prints |> Array.tryFindIndex ((<>) prints[0]) with
+        match fingerprints |> Array.tryFindIndex ((<>) fingerprints[0]) with
         | Some rank ->
             Command.refuse (
                 $"Process {rank} would start from another state than process 0. "

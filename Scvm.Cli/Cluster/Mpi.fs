@@ -18,11 +18,14 @@ type private Constants = { World: nativeint; Double: nativeint; Sum: nativeint; 
 [<Literal>]
 let private Funneled = 1
 
+/// An environment variable, unless it is unset or empty.
 let private variable (name: string) = Environment.GetEnvironmentVariable name |> Option.ofObj |> Option.filter ((<>) "")
 
 let private load () =
-    let openMpi, mpich = [ "libmpi.so.40"; "libmpi.40.dylib" ], [ "libmpich.so.12"; "libmpi.so.12"; "libmpi.12.dylib" ]
+    let openMpi = [ "libmpi.so.40"; "libmpi.40.dylib" ]
+    let mpich = [ "libmpich.so.12"; "libmpi.so.12"; "libmpi.12.dylib" ]
 
+    // MPICH's launchers set PMI_RANK, so its libraries are then tried first.
     let names =
         match variable "SCVM_MPI_LIBRARY", variable "PMI_RANK" with
         | Some chosen, _ -> [ chosen ]
@@ -42,6 +45,7 @@ let private load () =
             + "Install Open MPI or MPICH, or set SCVM_MPI_LIBRARY to the library's path."
         )
 
+/// Open MPI's handles are the addresses of exported objects. MPICH's are fixed numbers.
 let private constantsOf (library: nativeint) =
     match NativeLibrary.TryGetExport(library, "ompi_mpi_comm_world") with
     | true, world ->
@@ -79,9 +83,11 @@ let private requireThreads (granted: int) =
 /// Starts MPI. Gives the team of all processes, and the function with which each must leave it.
 let join () : Team * (unit -> unit) =
     let library = load ()
-    let constants, reduce = constantsOf library, export<Reduce> library "MPI_Allreduce"
+    let constants = constantsOf library
+    let reduce = export<Reduce> library "MPI_Allreduce"
     let mutable provided = 0
-    check ((export<Start> library "MPI_Init_thread").Invoke(0n, 0n, Funneled, &provided))
+    let start = export<Start> library "MPI_Init_thread"
+    check (start.Invoke(0n, 0n, Funneled, &provided))
     requireThreads provided
 
     let query name =
@@ -100,4 +106,5 @@ let join () : Team * (unit -> unit) =
 
     let team = Team(query "MPI_Comm_rank", query "MPI_Comm_size", sum)
     requireLauncherFits team.Size
-    team, (fun () -> check ((export<Finish> library "MPI_Finalize").Invoke()))
+    let leave () = check ((export<Finish> library "MPI_Finalize").Invoke())
+    team, leave

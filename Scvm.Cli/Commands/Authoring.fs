@@ -44,21 +44,24 @@ type NewArgument =
 
 /// A bare word that names no file is a preset.
 let load (overrides: string list) (source: string) : Experiment =
-    if File.Exists source || source <> Path.GetFileNameWithoutExtension source then
+    let isBareWord = source = Path.GetFileNameWithoutExtension source
+
+    if File.Exists source || not isBareWord then
         ExperimentFile.load overrides source
     else
         Presets.load source overrides
 
 let check (terminal: Terminal) (arguments: ParseResults<CheckArgument>) : unit =
-    let state =
-        arguments.GetResult CheckArgument.Experiment |> load (arguments.GetResults CheckArgument.Set) |> Pipeline.init
+    let source = arguments.GetResult CheckArgument.Experiment
+    let state = load (arguments.GetResults CheckArgument.Set) source |> Pipeline.init
 
     terminal.Print(Summary.problem state.Problem @ Summary.solver state @ Summary.labelled "Check" [ "ready to run" ])
 
 let list (terminal: Terminal) (arguments: ParseResults<ListArgument>) : unit =
     let width = Presets.all |> List.map _.Name.Length |> List.max
     let describe (preset: Preset) = preset.Name.PadRight(width + 2) + preset.Summary
-    Presets.all |> List.map (if arguments.Contains ListArgument.Names then _.Name else describe) |> terminal.Print
+    let line = if arguments.Contains ListArgument.Names then (fun (preset: Preset) -> preset.Name) else describe
+    terminal.Print(List.map line Presets.all)
 
 let create (terminal: Terminal) (arguments: ParseResults<NewArgument>) : unit =
     let text = Presets.text (arguments.GetResult NewArgument.Preset) (arguments.GetResults NewArgument.Set)

@@ -37,7 +37,8 @@ let private known = [ for method in Enum.GetValues<Method>() -> word method, met
 
 /// The exact solution if one is known, or else a fine grid, or else an independent run.
 let private reference (terminal: Terminal) (first: Experiment) : string * Lazy<ISolution> =
-    let problem, dynamics = first.Problem, Dynamics.Of first.Problem
+    let problem = first.Problem
+    let dynamics = Dynamics.Of first.Problem
 
     let solved (experiment: Experiment) =
         lazy
@@ -59,7 +60,7 @@ let private reference (terminal: Terminal) (first: Experiment) : string * Lazy<I
         $"an independent sde run with step {step:G3}, since no exact solution is known",
         solved { first with Options = SolverOptions(Method = Method.Sde, Step = step) }
 
-let private yardstick (terminal: Terminal) (arguments: ParseResults<Argument>) (first: Experiment) =
+let private criteria (terminal: Terminal) (arguments: ParseResults<Argument>) (first: Experiment) =
     let problem, (name, solution) = first.Problem, reference terminal first
 
     let times =
@@ -84,11 +85,11 @@ let private aligned (heads: string list, rows: string list list) =
     [ for row in heads :: rows ->
           String.Join("  ", List.map2 (fun (cell: string) width -> cell.PadRight width) row widths).TrimEnd() ]
 
-let private writeCsv (path: string) (yardstick: Yardstick) (floors: float list option list) (outcomes: Outcome list) =
+let private writeCsv (path: string) (criteria: Criteria) (floors: float list option list) (outcomes: Outcome list) =
     let rows =
         [ for run in outcomes do
-              for (metric, _), values, floor in List.zip3 yardstick.Metrics run.Distances floors do
-                  for index, time in List.indexed yardstick.Times do
+              for (metric, _), values, floor in List.zip3 criteria.Metrics run.Distances floors do
+                  for index, time in List.indexed criteria.Times do
                       let least = floor |> Option.map (List.item index >> box) |> Option.toObj
                       let costs: obj[] = [| run.Method; run.Seed; run.Steps; run.Seconds; run.CpuSeconds |]
                       Array.append costs [| metric; time; values[index]; least |] ]
@@ -109,10 +110,10 @@ let execute (terminal: Terminal) (arguments: ParseResults<Argument>) : unit =
 
     let planned = experiments source (arguments.GetResults Argument.Set) methods
     List.iter (Experiment.check >> ignore) planned
-    let measure = yardstick terminal arguments planned.Head
+    let measure = criteria terminal arguments planned.Head
     Directory.CreateDirectory folder |> ignore
     terminal.Print(Summary.problem planned.Head.Problem)
-    let yardstick = measure.Value
+    let criteria = measure.Value
 
     let attempt (experiment: Experiment) seed =
         let run = $"{word experiment.Options.Method.Value} with seed {seed}"
@@ -120,7 +121,7 @@ let execute (terminal: Terminal) (arguments: ParseResults<Argument>) : unit =
 
         try
             let trial = Trial.run Threading.CancellationToken.None { experiment with Seed = seed }
-            Ok(Comparison.measure yardstick trial)
+            Ok(Comparison.measure criteria trial)
         with :? NumericalException as failure ->
             Error $"{run} failed, and is left out. {failure.Message}"
 
@@ -136,16 +137,17 @@ let execute (terminal: Terminal) (arguments: ParseResults<Argument>) : unit =
             | Error text -> Some text
             | Ok _ -> None)
 
-    let floors = Comparison.floors yardstick
-    let csv, page = Path.Combine(folder, "compare.csv"), Path.Combine(folder, "compare.html")
+    let floors = Comparison.floors criteria
+    let csv = Path.Combine(folder, "compare.csv")
+    let page = Path.Combine(folder, "compare.html")
 
     terminal.Print(
-        "" :: aligned (Comparison.table yardstick floors outcomes) @ "" :: Comparison.remarks yardstick outcomes
+        "" :: aligned (Comparison.table criteria floors outcomes) @ "" :: Comparison.remarks criteria outcomes
     )
 
-    writeCsv csv yardstick floors outcomes
+    writeCsv csv criteria floors outcomes
 
-    { Heading = "Failures"; Blocks = List.map Warning failures } :: Comparison.sections yardstick floors outcomes
+    { Heading = "Failures"; Blocks = List.map Warning failures } :: Comparison.sections criteria floors outcomes
     |> Report.writePage page ("Comparison: " + defaultArg (Option.ofObj planned.Head.Problem.Title) name)
 
     terminal.Print(Summary.labelled "Saved in" [ csv; page ])

@@ -44,11 +44,35 @@ let private progress (terminal: Terminal) : Action<string> =
             due.Value <- seconds + Math.Clamp(seconds / 4.0, 3.0, 60.0)
             terminal.Tell $"{line}, after {seconds:F0} s")
 
-let private splitWeights (rows: float[][]) =
-    if rows[0].Length < 2 then
-        Command.refuse "--weighted needs a column of weights after the coordinates, but the files have one column."
+/// Points with their weights, which are null if all points weigh the same.
+[<NoEquality; NoComparison>]
+type private Cloud = { Points: float[][]; Weights: float[] }
 
-    rows |> Array.map (fun row -> row[.. row.Length - 2]), Array.map Array.last rows
+let private cloudOf (isWeighted: bool) (rows: float[][]) : Cloud =
+    if not isWeighted then
+        { Points = rows; Weights = null }
+    elif rows[0].Length < 2 then
+        Command.refuse "--weighted needs a column of weights after the coordinates, but the files have one column."
+    else
+        { Points = rows |> Array.map (fun row -> row[.. row.Length - 2])
+          Weights = Array.map Array.last rows }
+
+let private sinkhorn (terminal: Terminal) (epsilon: float option) (first: Cloud) (second: Cloud) : unit =
+    let firstCount = first.Points.Length
+    let secondCount = second.Points.Length
+
+    if float firstCount * float secondCount >= ManyPairs then
+        terminal.Tell $"Each iteration of Sinkhorn visits all {firstCount} × {secondCount} pairs of points."
+
+    let report = progress terminal
+    let given = Option.toNullable epsilon
+    let result = Transport.WatchedSinkhorn(report, first.Points, second.Points, first.Weights, second.Weights, given)
+
+    if not result.Converged then
+        terminal.Warn $"Sinkhorn did not converge in {result.Iterations} iterations. Raise --epsilon."
+
+    [ [ box "sinkhorn"; result.Distance; result.SquaredDistance; result.Epsilon ] ]
+    |> SavedRun.writeCells terminal None [ "metric"; "distance"; "squared_distance"; "epsilon" ]
 
 let execute (terminal: Terminal) (arguments: ParseResults<Argument>) : unit =
     let metric = arguments.GetResult(Argument.Metric, "w2") |> Command.choice "--metric" metrics
@@ -58,34 +82,16 @@ let execute (terminal: Terminal) (arguments: ParseResults<Argument>) : unit =
         Command.refuse "--epsilon belongs to --metric sinkhorn."
 
     let isWeighted = arguments.Contains Argument.Weighted
-    let weigh = if isWeighted then splitWeights else fun rows -> rows, null
     let firstPath, secondPath = arguments.GetResult Argument.Files
 
     let struct (firstRows, secondRows) =
         PointFilePair.Read(firstPath, secondPath, isWeighted, Action<string> terminal.Tell)
 
-    let (first, firstWeights), (second, secondWeights) = weigh firstRows, weigh secondRows
+    let first = cloudOf isWeighted firstRows
+    let second = cloudOf isWeighted secondRows
 
     match metric with
     | Some metric ->
-        [ [ box (Summary.metricName metric); Metrics.Distance(metric, first, second, firstWeights, secondWeights) ] ]
-        |> SavedRun.writeCells terminal None [ "metric"; "distance" ]
-    | None ->
-        if float first.Length * float second.Length >= ManyPairs then
-            terminal.Tell $"Each iteration of Sinkhorn visits all {first.Length} × {second.Length} pairs of points."
-
-        let result =
-            Transport.WatchedSinkhorn(
-                progress terminal,
-                first,
-                second,
-                firstWeights,
-                secondWeights,
-                Option.toNullable epsilon
-            )
-
-        if not result.Converged then
-            terminal.Warn $"Sinkhorn did not converge in {result.Iterations} iterations. Raise --epsilon."
-
-        [ [ box "sinkhorn"; result.Distance; result.SquaredDistance; result.Epsilon ] ]
-        |> SavedRun.writeCells terminal None [ "metric"; "distance"; "squared_distance"; "epsilon" ]
+        let distance = Metrics.Distance(metric, first.Points, second.Points, first.Weights, second.Weights)
+        SavedRun.writeCells terminal None [ "metric"; "distance" ] [ [ Summary.metricName metric; distance ] ]
+    | None -> sinkhorn terminal epsilon first second

@@ -11,11 +11,14 @@ let word (method: Method) : string = StoredOptions.Word method
 
 /// The method that an override is for, if it names one, and the override itself.
 let private addressed (methods: Method list) (setting: string) =
-    match setting.Split('=').[0].IndexOf ':' with
+    let key = setting.Split('=') |> Array.head
+
+    match key.IndexOf ':' with
     | -1 -> None, setting
-    | colon when setting.Substring(colon + 1).StartsWith("solver.", StringComparison.Ordinal) ->
+    | colon when key.Substring(colon + 1).StartsWith("solver.", StringComparison.Ordinal) ->
         let compared = [ for method in methods -> word method, method ]
-        Some(Command.choice "The method in --set" compared (setting.Substring(0, colon))), setting.Substring(colon + 1)
+        let method = Command.choice "The method in --set" compared (setting.Substring(0, colon))
+        Some method, setting.Substring(colon + 1)
     | _ -> Command.refuse $"All methods solve the same problem, so '{setting}' may only change a key of the solver."
 
 /// The key of the table [solver] that an override changes, if any.
@@ -31,6 +34,7 @@ let experiments (source: string) (settings: string list) (methods: Method list) 
     let options, others = given None |> List.partition (solverKey >> Option.isSome)
     let basis = Authoring.load others source
 
+    // The file's own options become overrides too, so that each method can take only those that it uses.
     let shared =
         [ for entry in StoredOptions.Write basis.Options -> $"solver.{entry.Key}={entry.Value.ToJsonString()}" ]
         @ options
@@ -48,5 +52,6 @@ let experiments (source: string) (settings: string list) (methods: Method list) 
           let taken = shared |> List.filter (fun setting -> suits setting method)
           let own = ("solver.method=" + word method) :: given (Some method)
 
-          { Authoring.load (others @ "solver={}" :: taken @ own) source with
-              Problem = basis.Problem } ]
+          // The empty table clears the file's options before the method's are set.
+          let experiment = Authoring.load (others @ [ "solver={}" ] @ taken @ own) source
+          { experiment with Problem = basis.Problem } ]

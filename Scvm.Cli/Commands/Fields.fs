@@ -72,14 +72,19 @@ let density (terminal: Terminal) (arguments: ParseResults<DensityArgument>) : un
     let law = solution.At time
     let isLog = arguments.Contains DensityArgument.Log
     let name = if isLog then "log_density" else "density"
+
+    // The law is that of the survivors and has mass 1, so the density is scaled by the mass that is left.
     let survival = if solution.Problem.Absorbs && not isLog then Passage.Of(solution, time).Survival else 1.0
     let convert logDensity = if isLog then logDensity else survival * solution.Problem.Mass * exp logDensity
 
     let refined (paths: int) (points: float[][]) =
         let key = SavedRun.key (arguments.TryGetResult DensityArgument.Seed)
 
-        [| for found in solution.RefinedLogDensity(time, points, paths, key) ->
-               [| convert found.Value; found.StandardError * (if isLog then 1.0 else convert found.Value) |] |]
+        [| for found in solution.RefinedLogDensity(time, points, paths, key) do
+               // To first order, an error ε in log p is an error p ε in p.
+               let value = convert found.Value
+               let error = if isLog then found.StandardError else found.StandardError * value
+               [| value; error |] |]
 
     let names, answer =
         match arguments.TryGetResult DensityArgument.Refine with
@@ -90,15 +95,20 @@ let density (terminal: Terminal) (arguments: ParseResults<DensityArgument>) : un
     |> answers terminal solution (arguments.GetResult DensityArgument.Points)
     |> SavedRun.write terminal (arguments.TryGetResult DensityArgument.Out) names
 
-let private field (name: string) (at: Solution -> float -> float[][] -> float[][]) terminal arguments =
-    let given: ParseResults<FieldArgument> = arguments
-    let solution = SavedRun.load terminal (given.GetResult FieldArgument.Folder)
+/// Writes a vector field of the flow at the points of a file. `at` takes the solution, the time and the points.
+let private field
+    (name: string)
+    (at: Solution -> float -> float[][] -> float[][])
+    (terminal: Terminal)
+    (arguments: ParseResults<FieldArgument>)
+    =
+    let solution = SavedRun.load terminal (arguments.GetResult FieldArgument.Folder)
     let names = [| for variable in solution.Problem.Names -> name + "_" + variable |]
     SavedRun.flow solution name |> ignore
 
-    at solution (SavedRun.neededTime solution (given.TryGetResult FieldArgument.Time))
-    |> answers terminal solution (given.GetResult FieldArgument.Points)
-    |> SavedRun.write terminal (given.TryGetResult FieldArgument.Out) names
+    at solution (SavedRun.neededTime solution (arguments.TryGetResult FieldArgument.Time))
+    |> answers terminal solution (arguments.GetResult FieldArgument.Points)
+    |> SavedRun.write terminal (arguments.TryGetResult FieldArgument.Out) names
 
 let velocity (terminal: Terminal) (arguments: ParseResults<FieldArgument>) : unit =
     field "velocity" (fun solution time points -> solution.Flow.Velocity(time, points)) terminal arguments

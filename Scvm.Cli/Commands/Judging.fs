@@ -22,7 +22,11 @@ type Argument =
 let verdict (terminal: Terminal) (arguments: ParseResults<Argument>) : unit =
     let solution = SavedRun.load terminal (arguments.GetResult Argument.Folder)
     let times = SavedRun.times solution (arguments.GetResults Argument.Time) (arguments.TryGetResult Argument.Steps)
-    let errors = times |> Option.fold (fun _ given -> solution.ErrorsAt given) solution.Verdict.Errors
+
+    let errors =
+        match times with
+        | Some given -> solution.ErrorsAt given
+        | None -> solution.Verdict.Errors
 
     let row (time: float) : obj list =
         match errors |> Seq.tryFind (fun error -> error.Time = time) with
@@ -36,13 +40,11 @@ let verdict (terminal: Terminal) (arguments: ParseResults<Argument>) : unit =
     if not (isNull solution.Verdict.Unchecked) then
         terminal.Tell(string solution.Verdict)
 
-    let measured = [| for error in errors -> error.Time |]
+    let shownTimes =
+        match times with
+        | Some given -> List.ofArray given
+        | None when errors.Count > 0 -> [ for error in errors -> error.Time ]
+        | None -> [ solution.Time ]
 
-    times
-    |> Option.defaultValue (if measured.Length > 0 then measured else [| solution.Time |])
-    |> Seq.map row
-    |> List.ofSeq
-    |> SavedRun.writeCells
-        terminal
-        (arguments.TryGetResult Argument.Out)
-        [ "t"; "total_variation"; "standard_error"; "measured_by" ]
+    let names = [ "t"; "total_variation"; "standard_error"; "measured_by" ]
+    SavedRun.writeCells terminal (arguments.TryGetResult Argument.Out) names (List.map row shownTimes)

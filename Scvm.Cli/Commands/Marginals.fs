@@ -38,7 +38,12 @@ let private row (marginal: Marginal) (value: Measurement) : obj list =
 let execute (terminal: Terminal) (arguments: ParseResults<Argument>) : unit =
     let solution = SavedRun.load terminal (arguments.GetResult Argument.Folder)
     let formula = SavedRun.formula solution (arguments.GetResult Argument.Of)
-    let time = arguments.TryGetResult Argument.Time |> Option.fold (fun _ -> SavedRun.time solution) solution.Time
+
+    let time =
+        match arguments.TryGetResult Argument.Time with
+        | Some text -> SavedRun.time solution text
+        | None -> solution.Time
+
     let key = SavedRun.key (arguments.TryGetResult Argument.Seed)
 
     let count =
@@ -46,6 +51,7 @@ let execute (terminal: Terminal) (arguments: ParseResults<Argument>) : unit =
         | Some text -> int (Command.whole "--count" 2L Metrics.MostCoordinates text)
         | None -> min Marginal.DefaultCount (Metrics.MostCoordinates / solution.Dimension)
 
+    // The law is computed only when it is needed, so that a mistyped --at is refused at once.
     let marginal = lazy (Marginal.Of(solution, time, formula, key, count))
 
     let asked =
@@ -61,8 +67,6 @@ let execute (terminal: Terminal) (arguments: ParseResults<Argument>) : unit =
         else
             asked
 
-    List.map (row marginal.Value) values
-    |> SavedRun.writeCells
-        terminal
-        (arguments.TryGetResult Argument.Out)
-        [ "value"; "density"; "cdf"; "value_standard_error"; "density_standard_error"; "cdf_standard_error" ]
+    let names = [ "value"; "density"; "cdf"; "value_standard_error"; "density_standard_error"; "cdf_standard_error" ]
+    let rows = List.map (row marginal.Value) values
+    SavedRun.writeCells terminal (arguments.TryGetResult Argument.Out) names rows

@@ -49,6 +49,7 @@ type EvaluateArgument =
             | Seed _ -> SavedRun.SeedHelp
             | Out _ -> SavedRun.CsvHelp
 
+/// Each row's name and measurement at one time.
 let private quantities (problem: Problem) (formulas: (string * Expr) list) (time: float) (moments: Moments) =
     let names = problem.Names
 
@@ -76,29 +77,56 @@ let moments (terminal: Terminal) (arguments: ParseResults<MomentsArgument>) : un
         |> SavedRun.times solution (arguments.GetResults MomentsArgument.Time)
         |> Option.defaultValue [| solution.Time |]
 
-    [ for time in times do
-          for name, mean in Moments.At(solution, time, key, int count) |> quantities solution.Problem formulas time do
-              [ SavedRun.timeCell solution time; name; mean.Value; mean.StandardError ] ]
-    |> SavedRun.writeCells
-        terminal
-        (arguments.TryGetResult MomentsArgument.Out)
-        [ "t"; "quantity"; "value"; "standard_error" ]
+    let rows: obj list list =
+        [ for time in times do
+              let moments = Moments.At(solution, time, key, int count)
+
+              for name, mean in quantities solution.Problem formulas time moments do
+                  [ SavedRun.timeCell solution time; name; mean.Value; mean.StandardError ] ]
+
+    let names = [ "t"; "quantity"; "value"; "standard_error" ]
+    SavedRun.writeCells terminal (arguments.TryGetResult MomentsArgument.Out) names rows
 
 let private settingsFor (solution: Solution) (arguments: ParseResults<EvaluateArgument>) =
     let usual = EvaluationSettings.Default
-    let size option text = int (Command.whole option 1L Metrics.MostCoordinates text)
     let steps = arguments.TryGetResult EvaluateArgument.Steps
 
-    { Times =
-        SavedRun.times solution (arguments.GetResults EvaluateArgument.Time) steps
-        |> Option.fold (fun _ times -> List.ofArray times |> List.skip (Option.count steps)) usual.Times
-      Metrics =
+    let times =
+        match SavedRun.times solution (arguments.GetResults EvaluateArgument.Time) steps with
+        | None -> usual.Times
+        | Some ends when steps.IsSome -> List.tail (List.ofArray ends) // At time 0 there is no error to measure.
+        | Some given -> List.ofArray given
+
+    let metrics =
         match arguments.GetResults EvaluateArgument.Metric with
         | [] -> usual.Metrics
         | names -> List.map (Command.choice "--metric" Summary.metrics) names
-      Count = arguments.TryGetResult EvaluateArgument.Count |> Option.fold (fun _ -> size "--count") usual.Count
-      Repeats = arguments.TryGetResult EvaluateArgument.Repeats |> Option.fold (fun _ -> size "--repeats") usual.Repeats
+
+    let size (option: string) (fallback: int) (given: string option) =
+        match given with
+        | Some text -> int (Command.whole option 1L Metrics.MostCoordinates text)
+        | None -> fallback
+
+    { Times = times
+      Metrics = metrics
+      Count = arguments.TryGetResult EvaluateArgument.Count |> size "--count" usual.Count
+      Repeats = arguments.TryGetResult EvaluateArgument.Repeats |> size "--repeats" usual.Repeats
       Key = (SavedRun.key (arguments.TryGetResult EvaluateArgument.Seed)).Split "evaluation" }
+
+let private distanceRow (reference: string) (distance: Distance) : obj list =
+    let metric = Summary.metricName distance.Metric
+    let floor = Option.toNullable distance.Floor
+    [ distance.Time; reference; metric; distance.Estimate.Mean; distance.Estimate.Deviation; floor ]
+
+/// The rows that tell how well the solution fits its equation, if its method has a residual.
+let private residualRows (time: float) (verdict: Verdict option) : obj list list =
+    match verdict with
+    | Some found when found.HasResidual ->
+        let name = if found.IsBound then "kl_bound" else "residual"
+
+        [ [ time; "equation"; "self_consistency_loss"; found.SelfConsistency; null; null ]
+          [ time; "equation"; name; found.Error; found.StandardError; null ] ]
+    | _ -> []
 
 let evaluate (terminal: Terminal) (arguments: ParseResults<EvaluateArgument>) : unit =
     let solution = SavedRun.load terminal (arguments.GetResult EvaluateArgument.Folder)
@@ -110,24 +138,14 @@ let evaluate (terminal: Terminal) (arguments: ParseResults<EvaluateArgument>) : 
     if not isExact && fromGrid.IsEmpty then
         terminal.Tell "No exact solution is known for this problem, so only the verdict tells its error."
 
-    let distances =
-        [ for distance in fromGrid -> "grid", distance ]
-        @ [ for distance in evaluation.Distances -> Summary.reference distance.Reference, distance ]
-
     evaluation.Verdict |> Option.bind (_.Warning >> Option.ofObj) |> Option.iter terminal.Warn
 
-    [ for reference, distance in distances do
-          [ box distance.Time
-            reference
-            Summary.metricName distance.Metric
-            distance.Estimate.Mean
-            distance.Estimate.Deviation
-            Option.toNullable distance.Floor ]
-      for verdict in Option.toList (Option.filter (fun (found: Verdict) -> found.HasResidual) evaluation.Verdict) do
-          let name = if verdict.IsBound then "kl_bound" else "residual"
-          [ solution.Time; "equation"; "self_consistency_loss"; verdict.SelfConsistency; null; null ]
-          [ solution.Time; "equation"; name; verdict.Error; verdict.StandardError; null ] ]
-    |> SavedRun.writeCells
-        terminal
-        (arguments.TryGetResult EvaluateArgument.Out)
-        [ "t"; "reference"; "metric"; "value"; "deviation"; "sampling_floor" ]
+    let rows =
+        [ for distance in fromGrid do
+              distanceRow "grid" distance
+          for distance in evaluation.Distances do
+              distanceRow (Summary.reference distance.Reference) distance
+          yield! residualRows solution.Time evaluation.Verdict ]
+
+    let names = [ "t"; "reference"; "metric"; "value"; "deviation"; "sampling_floor" ]
+    SavedRun.writeCells terminal (arguments.TryGetResult EvaluateArgument.Out) names rows

@@ -60,7 +60,8 @@ let execute (terminal: Terminal) (arguments: ParseResults<Argument>) : unit =
     let solution = SavedRun.load terminal folder
     let formulas = arguments.GetResults Argument.Of |> List.map (SavedRun.formula solution)
     let chosen = Report.drawMarginals (marginals folder) formulas solution
-    attempt terminal "evaluation" (fun () -> evaluate solution) |> write terminal folder solution [ chosen ]
+    let evaluation = attempt terminal "evaluation" (fun () -> evaluate solution)
+    write terminal folder solution [ chosen ] evaluation
 
     if not formulas.IsEmpty then
         terminal.Print(Summary.labelled "Marginals" [ marginals folder ])

@@ -38,16 +38,17 @@ type Argument =
 /// How a saved state differs from a fresh one with the given options. Defaults may have changed since it was saved,
 /// so a setting that was left open keeps the saved value.
 let private differences (given: SolverOptions) (saved: TrainingState) (fresh: TrainingState) =
-    let before, after = Map(Summary.options saved.Options), Map(Summary.options fresh.Options)
+    let before = Map(Summary.options saved.Options)
+    let after = Map(Summary.options fresh.Options)
     let chosen = set (List.map fst (Summary.options given))
 
     // A method that the solver chose, or would choose today, brings its own settings.
     let isOtherMethod = MethodTable.IsOpen given && saved.Options.Method <> fresh.Options.Method
     let isChosenMethod = isOtherMethod && not saved.Options.IsBaseline
 
-    let isOpen key =
+    let mayDiffer key =
         match key with
-        | "accuracy" -> true
+        | "accuracy" -> true // A finished run can be taken further.
         | _ when chosen.Contains key -> isChosenMethod && not (before.ContainsKey key)
         | _ when isChosenMethod -> true
         | "recipe"
@@ -61,7 +62,7 @@ let private differences (given: SolverOptions) (saved: TrainingState) (fresh: Tr
       if saved.Seed <> fresh.Seed then
           $"its seed is {saved.Seed}, not {fresh.Seed}"
       for key in Seq.append before.Keys after.Keys |> Seq.distinct do
-          if before.TryFind key <> after.TryFind key && not (isOpen key) then
+          if before.TryFind key <> after.TryFind key && not (mayDiffer key) then
               $"its solver.{key} is {show key before}, not {show key after}" ]
 
 let private resume (terminal: Terminal) (folder: string) (given: SolverOptions) (fresh: TrainingState) =
@@ -75,12 +76,8 @@ let private resume (terminal: Terminal) (folder: string) (given: SolverOptions) 
             else
                 saved
 
-        terminal.Tell(
-            if start.IsFinished then
-                "The run is already finished."
-            else
-                $"Resuming at step {start.Step}."
-        )
+        let news = if start.IsFinished then "The run is already finished." else $"Resuming at step {start.Step}."
+        terminal.Tell news
 
         start
     | found ->
@@ -89,33 +86,29 @@ let private resume (terminal: Terminal) (folder: string) (given: SolverOptions) 
         Command.refuse
             $"The run in '{folder}' cannot be resumed: {causes}. Repeat its first command, or use --overwrite."
 
-let private withOptions (arguments: ParseResults<Argument>) (experiment: Experiment) =
+/// The experiment, and the folder for its run. This also sets the number of threads.
+let private read (arguments: ParseResults<Argument>) =
+    let source = arguments.GetResult Argument.Experiment
+    let experiment = Authoring.load (arguments.GetResults Argument.Set) source
+
     if arguments.Contains Argument.Resume && arguments.Contains Argument.Overwrite then
         Command.refuse "--resume keeps a run and --overwrite replaces it. Give only one of them."
 
-    arguments.TryGetResult Argument.Threads
-    |> Option.iter (fun text -> Workers.Threads <- int (Command.whole "--threads" 1L 1024L text))
+    Command.setThreads (arguments.TryGetResult Argument.Threads)
 
-    { experiment with
-        Seed = arguments.TryGetResult Argument.Seed |> Option.fold (fun _ -> Command.seed) experiment.Seed }
+    let seed =
+        match arguments.TryGetResult Argument.Seed with
+        | Some text -> Command.seed text
+        | None -> experiment.Seed
 
-/// The experiment, and the folder for its run.
-let private read (arguments: ParseResults<Argument>) =
-    let source = arguments.GetResult Argument.Experiment
-
-    Authoring.load (arguments.GetResults Argument.Set) source |> withOptions arguments,
-    arguments.GetResult(Argument.Out, Path.Combine("runs", Path.GetFileNameWithoutExtension source))
+    let folder = arguments.GetResult(Argument.Out, Path.Combine("runs", Path.GetFileNameWithoutExtension source))
+    Experiment.withSeed seed experiment, folder
 
 /// The state to train from. Among several processes, the first decides whether that is the folder's.
 let private prepare terminal (experiment, folder) (isContinued: bool) (token: CancellationToken) =
     let fresh = Pipeline.initWith token experiment
-
-    let start =
-        if Team.Current.Agree(if isContinued then 1.0 else 0.0) > 0.0 then
-            resume terminal folder experiment.Options fresh
-        else
-            fresh
-
+    let firstContinues = Team.Current.Agree(if isContinued then 1.0 else 0.0) > 0.0
+    let start = if firstContinues then resume terminal folder experiment.Options fresh else fresh
     Cluster.requireSame start
     start
 
@@ -129,6 +122,7 @@ let private lead (terminal: Terminal) (arguments: ParseResults<Argument>) (dismi
     if writer.HoldsRun && not (isResumed || arguments.Contains Argument.Overwrite) then
         Command.refuse $"'{folder}' already holds a run. Add --resume or --overwrite, or choose another --out."
 
+    // The report of an earlier run is removed once, when the first new state has replaced that run.
     let oldReportIsGone = lazy (Reporting.discard folder)
 
     let save state =
@@ -141,7 +135,9 @@ let private lead (terminal: Terminal) (arguments: ParseResults<Argument>) (dismi
             let start = prepare terminal (experiment, folder) isContinued token
             terminal.Print(Summary.problem start.Problem @ Summary.solver start)
 
-            if isContinued && start.IsFinished && not experiment.Options.Accuracy.HasValue then
+            let isComplete = start.IsFinished && not experiment.Options.Accuracy.HasValue
+
+            if isContinued && isComplete then
                 start, start
             else
                 start, Training.finish terminal save token start)
@@ -164,8 +160,12 @@ let private lead (terminal: Terminal) (arguments: ParseResults<Argument>) (dismi
 
 /// The part of every other process, which neither prints nor writes.
 let private follow (terminal: Terminal) (arguments: ParseResults<Argument>) =
-    let request, silent = read arguments, { terminal with Error = TextWriter.Null }
-    terminal.Interruption.Heed(fun token -> Solver.Finish(prepare silent request false token, null, token) |> ignore)
+    let request = read arguments
+    let silent = { terminal with Error = TextWriter.Null }
+
+    terminal.Interruption.Heed(fun token ->
+        let start = prepare silent request false token
+        Solver.Finish(start, null, token) |> ignore)
 
 let execute (terminal: Terminal) (arguments: ParseResults<Argument>) : unit =
     if arguments.Contains Argument.Mpi then

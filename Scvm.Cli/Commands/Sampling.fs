@@ -46,7 +46,9 @@ let private count text = Command.whole "--count" 1L 1_000_000_000_000L text
 let private chunks (total: int64) (size: int) (key: RandomKey) =
     seq {
         for first in 0L .. int64 size .. total - 1L do
-            first, int (min (int64 size) (total - first)), (if first = 0L then key else key.Split("chunk").Split first)
+            let count = int (min (int64 size) (total - first))
+            let chunkKey = if first = 0L then key else key.Split("chunk").Split first
+            first, count, chunkKey
     }
 
 let sample (terminal: Terminal) (arguments: ParseResults<SampleArgument>) : unit =
@@ -76,9 +78,10 @@ let paths (terminal: Terminal) (arguments: ParseResults<PathsArgument>) : unit =
                for k in 0 .. times.Length - 1 do
                    Array.append [| float (first + int64 path + 1L); times[k] |] positions.[k].[path] |]
 
-    chunks total (max 16 (16 * SavedRun.chunkRows solution / max 16 times.Length)) key
+    // A chunk holds at most as many rows as 16 chunks of points, unless that would leave fewer than 16 paths.
+    let pathsPerChunk = max 16 (16 * SavedRun.chunkRows solution / max 16 times.Length)
+    let names = [| "path"; "t"; yield! solution.Problem.Names |]
+
+    chunks total pathsPerChunk key
     |> Seq.map rows
-    |> SavedRun.write
-        terminal
-        (arguments.TryGetResult PathsArgument.Out)
-        [| "path"; "t"; yield! solution.Problem.Names |]
+    |> SavedRun.write terminal (arguments.TryGetResult PathsArgument.Out) names

@@ -40,6 +40,7 @@ let warmUp (folder: string) : unit =
         solution.At(solution.Time / 100.0).Sample(1, RandomKey 0L))
     |> ignore
 
+/// The solution's flow. If it has none, the refusal says that it has no `what` either.
 let flow (solution: Solution) (what: string) : IFlow =
     match solution.Flow with
     | null when solution.Problem.Absorbs ->
@@ -61,7 +62,9 @@ let timeCell (solution: Solution) (time: float) : obj = if solution.Problem.IsSt
 
 /// The ends of equal steps from 0 to the final time.
 let evenTimes (solution: Solution) (steps: int) : float[] =
-    [| for i in 0..steps -> if i = steps then solution.Time else solution.Time * float i / float steps |]
+    // The last time is given exactly, since rounding could put it beyond the end.
+    let timeAt step = if step = steps then solution.Time else solution.Time * float step / float steps
+    Array.init (steps + 1) timeAt
 
 /// The times that `--time` or `--steps` chooses, in ascending order.
 let times (solution: Solution) (given: string list) (steps: string option) : float[] option =
@@ -98,7 +101,8 @@ let write (terminal: Terminal) (out: string option) (names: IReadOnlyList<string
 
 /// Writes a small table of text and numbers.
 let writeCells (terminal: Terminal) (out: string option) (names: string list) (rows: obj list list) : unit =
-    let header, cells = Array.ofList names, List.map Array.ofList rows
+    let header = Array.ofList names
+    let cells = List.map Array.ofList rows
 
     match out with
     | Some path -> terminal.Interruption.Heed(fun _ -> TableWriter.WriteCells(path, header, cells))

@@ -43,18 +43,19 @@ let ou (d: int) =
     rates[0] <- float d + 0.5
     let dot (a: float[]) (b: float[]) = Array.fold2 (fun total x y -> total + x * y) 0.0 a b
 
+    // The Householder reflection v − 2 n (n·v) / (n·n).
     let reflect (normal: float[]) (v: float[]) =
         let factor = 2.0 * dot normal v / dot normal normal
         Array.map2 (fun x n -> x - factor * n) v normal
 
+    // The reflection along fast ± e₁ takes the first axis to the fast one. The sign avoids cancellation.
     let fast = normals[1] |> Array.map (fun x -> x / sqrt (dot normals[1] normals[1]))
     let toFast = fast |> Array.mapi (fun i x -> if i = 0 then x + Math.CopySign(1.0, x) else x)
     let mixSlow = if d > 1 then reflect (Array.updateAt 0 0.0 normals[2]) else id
 
-    let gamma =
-        [| for i in 0 .. d - 1 ->
-               Array.init d (fun j -> if i = j then 1.0 else 0.0)
-               |> (reflect toFast >> mixSlow >> Array.map2 (*) rates >> mixSlow >> reflect toFast) |]
+    let applyGamma = reflect toFast >> mixSlow >> Array.map2 (*) rates >> mixSlow >> reflect toFast
+    let unitVector i = Array.init d (fun j -> if i = j then 1.0 else 0.0)
+    let gamma = Array.init d (unitVector >> applyGamma)
 
     """# The Ornstein-Uhlenbeck process: the gradient flow towards the Gaussian with mean beta and precision Gamma.
 # The exact solution is a Gaussian at every time.
@@ -81,6 +82,7 @@ diffusion = 1
 
 /// For m = 2, Barenblatt's profile at time t₀ is (R² − |x|²)₊ / (4(d + 2) t₀). This R gives it unit mass at t₀ = 0.001.
 let private porousRadius (d: float) =
+    // The unit ball has the volume V = π^(d/2) / Γ(d/2 + 1), and the profile has the mass V R^(d+2) / (2 (d + 2)² t₀).
     let logBall = d / 2.0 * log Math.PI - SpecialFunctions.GammaLn(d / 2.0 + 1.0)
     exp ((log (2.0 * (d + 2.0) ** 2.0 * 0.001) - logBall) / (d + 2.0))
 

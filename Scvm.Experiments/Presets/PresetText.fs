@@ -12,6 +12,7 @@ let row (values: float seq) = "[" + String.Join(", ", Seq.map number values) + "
 
 let rows (matrix: float[][]) = "[\n" + String.Concat [| for values in matrix -> "  " + row values + ",\n" |] + "]"
 
+/// Replaces each field's name in angle brackets by its value.
 let fill (fields: (string * string) list) (template: string) =
     fields |> List.fold (fun (text: string) (name, value) -> text.Replace("<" + name + ">", value)) template
 
@@ -23,11 +24,10 @@ let private quoted (text: string) =
 
     "\"" + String.collect escape text + "\""
 
-let private bare (word: string) =
-    if word <> "" && word |> String.forall (fun letter -> Char.IsAsciiLetterOrDigit letter || letter = '_') then
-        word
-    else
-        quoted word
+/// A key as TOML spells it, in quotes only if it needs them.
+let private keyText (word: string) =
+    let isBare = word |> String.forall (fun letter -> Char.IsAsciiLetterOrDigit letter || letter = '_')
+    if word <> "" && isBare then word else quoted word
 
 let rec private inlined (node: Node) : string =
     match node.Value with
@@ -38,28 +38,29 @@ let rec private inlined (node: Node) : string =
     | Items items -> "[" + String.Join(", ", Array.map inlined items) + "]"
     | Entries entries -> "{ " + String.concat ", " (Array.map assignment entries) + " }"
 
-and private assignment (word: string, node: Node) : string = bare word + " = " + inlined node
+and private assignment (word: string, node: Node) : string = keyText word + " = " + inlined node
 
+/// Whether all of a value comes from the preset's own lines, and none from an override.
 let rec private isUntouched (node: Node) =
-    node.Origin.HasLines
-    && match node.Value with
-       | Items items -> Array.forall isUntouched items
-       | Entries entries -> Array.forall (snd >> isUntouched) entries
-       | _ -> true
+    match node.Value with
+    | _ when not node.Origin.HasLines -> false
+    | Items items -> Array.forall isUntouched items
+    | Entries entries -> Array.forall (snd >> isUntouched) entries
+    | _ -> true
 
 /// A preset's text, made to say what its changed document says. An entry that is still the same keeps its
 /// lines and the comment above them. In a preset, every table has a header and every entry starts a line.
 let rewrite (text: string) (changed: Node) : string =
     let lines = text.Split '\n'
-    let isComment index = index >= 0 && lines[index].StartsWith '#'
+    let isComment (line: string) = line.StartsWith '#'
+    let isContinuation (line: string) = line.StartsWith ' ' || line.StartsWith ']'
 
-    let comment (line: int) =
-        let above = Seq.initInfinite (fun step -> line - 2 - step) |> Seq.takeWhile isComment |> Seq.length
-        List.ofArray lines[line - 1 - above .. line - 2]
-
+    // The lines of the entry that starts on a line, which counts from 1, with the comment above them.
     let verbatim (line: int) =
-        let continues (next: string) = next.StartsWith ' ' || next.StartsWith ']'
-        comment line @ lines[line - 1] :: List.ofArray (Array.takeWhile continues lines[line..])
+        let index = line - 1
+        let comment = lines[.. index - 1] |> Array.rev |> Array.takeWhile isComment |> Array.rev
+        let continuation = lines[index + 1 ..] |> Array.takeWhile isContinuation
+        [ yield! comment; yield lines[index]; yield! continuation ]
 
     let tablesIn (node: Node) =
         match node.Value with
@@ -73,7 +74,7 @@ let rewrite (text: string) (changed: Node) : string =
         [ for word, child in plain do
               if isUntouched child then yield! verbatim child.Line else yield assignment (word, child)
           for word, child in nested do
-              let key = Node.childKey path (bare word)
+              let key = Node.childKey path (keyText word)
 
               for item in tablesIn child do
                   yield ""

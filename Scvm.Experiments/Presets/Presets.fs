@@ -10,73 +10,72 @@ type Preset = { Name: string; Summary: string }
 /// The paper's experiments. Each is a commented experiment file; the override `dimension=N` draws its numbers anew.
 [<RequireQualifiedAccess>]
 module Presets =
+    /// The dimensions that a preset can have.
+    type private Dimensions = { Least: int; Usual: int; Most: int }
+
     [<NoEquality; NoComparison>]
-    type private Template = { Preset: Preset; Least: int; Usual: int; Most: int; Write: int -> string }
+    type private Template = { Preset: Preset; Dimensions: Dimensions; Write: int -> string }
 
     let private templates () =
-        let template name (least, usual, most) write summary =
-            { Preset = { Name = name; Summary = summary }
-              Least = least
-              Usual = usual
-              Most = most
-              Write = write }
+        let anyDimension usual = { Least = 1; Usual = usual; Most = Limits.Dimension }
+        let only dimension = { Least = dimension; Usual = dimension; Most = dimension }
 
-        [ template
-              "mixture"
-              (1, 10, Limits.Dimension)
-              PaperExperiments.mixture
-              "Flow towards ten Gaussians (any dimension; 10 by default)"
-          template
-              "ou"
-              (1, 10, Limits.Dimension)
-              PaperExperiments.ou
-              "Stiff Ornstein-Uhlenbeck process (any dimension; 10 by default)"
-          template
-              "porous"
-              (1, 1, Limits.Dimension)
-              PaperExperiments.porous
-              "Porous medium equation (any dimension; 1 by default)"
-          template
-              "moving-trap"
-              (2, 2, 3)
-              PaperExperiments.movingTrap
-              "Particles chase a circling trap (dimension 2 or 3)"
-          template "flock" (2, 2, 2) PaperExperiments.flock "A flock swells and gathers around its own mean"
-          template "obstacles" (2, 2, 2) PaperExperiments.obstacles "A flow splashes against three obstacles"
-          template "digits" (2, 2, 2) PaperExperiments.digits "The digits 1, 2 and 3 in turn, by Fokker-Planck flows"
-          template "hands" (3, 3, 3) PaperExperiments.hands "A hand bends and becomes a ball, by optimal transport" ]
+        let template name dimensions write summary =
+            { Preset = { Name = name; Summary = summary }; Dimensions = dimensions; Write = write }
+
+        [ "Flow towards ten Gaussians (any dimension; 10 by default)"
+          |> template "mixture" (anyDimension 10) PaperExperiments.mixture
+          "Stiff Ornstein-Uhlenbeck process (any dimension; 10 by default)"
+          |> template "ou" (anyDimension 10) PaperExperiments.ou
+          "Porous medium equation (any dimension; 1 by default)"
+          |> template "porous" (anyDimension 1) PaperExperiments.porous
+          "Particles chase a circling trap (dimension 2 or 3)"
+          |> template "moving-trap" { Least = 2; Usual = 2; Most = 3 } PaperExperiments.movingTrap
+          template "flock" (only 2) PaperExperiments.flock "A flock swells and gathers around its own mean"
+          template "obstacles" (only 2) PaperExperiments.obstacles "A flow splashes against three obstacles"
+          template "digits" (only 2) PaperExperiments.digits "The digits 1, 2 and 3 in turn, by Fokker-Planck flows"
+          template "hands" (only 3) PaperExperiments.hands "A hand bends and becomes a ball, by optimal transport" ]
 
     /// Every preset, in the paper's order.
     let all: Preset list = templates () |> List.map _.Preset
 
-    /// The text in the dimension that the overrides ask for, and the other overrides.
-    let private write (name: string) (overrides: string list) : Origin * string * string list =
-        let template =
-            match templates () |> List.tryFind (fun template -> Keys.same template.Preset.Name name) with
-            | Some template -> template
-            | None ->
-                let names = List.map _.Name all
-                let listing = String.Join(", ", names) + "." + Spelling.Suggestion(name, names)
-                raise (InputException $"There is no preset {InputFile.Quote name}. The presets are {listing}")
+    let private find (name: string) : Template =
+        match templates () |> List.tryFind (fun template -> Keys.same template.Preset.Name name) with
+        | Some template -> template
+        | None ->
+            let names = List.map _.Name all
+            let listing = String.Join(", ", names) + "." + Spelling.Suggestion(name, names)
+            raise (InputException $"There is no preset {InputFile.Quote name}. The presets are {listing}")
 
-        let sizeIn setting =
-            match Overrides.read setting with
-            | [ key ], node when Keys.same key "dimension" -> Some node
-            | _ -> None
+    /// The value of an override, if it is one of the dimension.
+    let private dimensionIn (setting: string) : Node option =
+        match Overrides.read setting with
+        | [ key ], node when Keys.same key "dimension" -> Some node
+        | _ -> None
+
+    let private checkedDimension (template: Template) (node: Node) : int =
+        let size = Document.dimensionOf node
+        let allowed = template.Dimensions
+
+        if size < allowed.Least || size > allowed.Most then
+            let sizes = String.Join(" or ", [ allowed.Least .. allowed.Most ])
+            Node.fail node $"The preset '{template.Preset.Name}' has dimension {sizes}, not {size}."
+
+        size
+
+    /// The preset's origin, its text in the dimension that the overrides ask for, and the other overrides.
+    let private write (name: string) (overrides: string list) : Origin * string * string list =
+        let template = find name
 
         let dimension =
-            match List.choose sizeIn overrides |> List.tryLast with
-            | None -> template.Usual
-            | Some node ->
-                match Document.dimensionOf node with
-                | size when size >= template.Least && size <= template.Most -> size
-                | size ->
-                    let sizes = String.Join(" or ", [ template.Least .. template.Most ])
-                    Node.fail node $"The preset '{template.Preset.Name}' has dimension {sizes}, not {size}."
+            match List.choose dimensionIn overrides |> List.tryLast with
+            | Some node -> checkedDimension template node
+            | None -> template.Dimensions.Usual
 
-        { Name = "preset " + template.Preset.Name; Folder = ""; HasLines = true },
-        (template.Write dimension).ReplaceLineEndings "\n",
-        List.filter (sizeIn >> Option.isNone) overrides
+        let origin = { Name = "preset " + template.Preset.Name; Folder = ""; HasLines = true }
+        let text = (template.Write dimension).ReplaceLineEndings "\n"
+        let others = List.filter (dimensionIn >> Option.isNone) overrides
+        origin, text, others
 
     /// The experiment, with overrides as in `ExperimentFile.load`.
     let load (name: string) (overrides: string list) : Experiment =
@@ -90,6 +89,7 @@ module Presets =
         if others.IsEmpty then
             text
         else
+            // Reading refuses overrides that would leave a file which cannot be run.
             Document.read origin others text |> ignore
             Toml.parse origin text |> Overrides.apply others |> PresetText.rewrite text
 

@@ -15,7 +15,13 @@ let private column (scope: FormulaScope) (node: Node) : float[] =
 let private tabulated (scope: FormulaScope) (node: Node) : TabulatedFunction =
     let table = Table(node, [ "file"; "x"; "y"; "interpolation" ])
     let kinds = [ "cubic", TabulatedFunction.Cubic; "linear", TabulatedFunction.Linear ]
-    let interpolate = table.Find "interpolation" |> Option.fold (fun _ -> Choice.among kinds) TabulatedFunction.Cubic
+
+    let interpolate =
+        match table.Find "interpolation" with
+        | Some word -> Choice.among kinds word
+        | None -> TabulatedFunction.Cubic
+
+    // A file holds both columns, so it excludes 'y' as well as 'x'.
     table.AtMostOne("file", "y") |> ignore
 
     match table.Either("file", "x") with
@@ -38,7 +44,7 @@ let read
     : FormulaScope * IReadOnlyDictionary<string, Expr> =
     let values = Dictionary<string, Expr>()
     let functions = Dictionary<string, TabulatedFunction>()
-    let current () = FormulaScope(dimension, values, Option.toObj names, Tables = functions)
+    let currentScope () = FormulaScope(dimension, values, Option.toObj names, Tables = functions)
 
     let addTables (isWanted: string -> bool) (scope: FormulaScope) =
         for name, node in tables do
@@ -48,7 +54,7 @@ let read
             if isWanted name && not (functions.ContainsKey name) then
                 functions[name] <- tabulated scope node
 
-    let add (scope: FormulaScope) (name: string, node: Node) =
+    let addParameter (scope: FormulaScope) (name: string, node: Node) =
         if values.Count = MaxParameters then
             Node.fail node $"There may be {MaxParameters} parameters. Gather them into vectors or matrices."
 
@@ -56,8 +62,8 @@ let read
         let value = Values.formula scope Symbols.None node
         Values.entries node value |> ignore
         values[name] <- value
-        Node.blame node current
+        Node.blame node currentScope
 
-    let scope = Array.fold add (current ()) parameters
+    let scope = Array.fold addParameter (currentScope ()) parameters
     addTables (fun _ -> true) scope
     scope, values

@@ -10,6 +10,7 @@ open Scvm.Experiments
 [<NoEquality; NoComparison>]
 type Context = { Scope: FormulaScope; Names: string[]; Previous: Distribution option }
 
+/// A covariance as it was written: a number, a diagonal or a matrix. Entries that are not finite are refused here.
 let private covariance (scope: FormulaScope) (node: Node) =
     let value = Values.square scope Symbols.None node
     Values.entries node value |> ignore
@@ -21,26 +22,31 @@ let private gaussian { Scope = scope } (table: Table) =
     let value = covariance scope node
     Node.blame node (fun () -> Distribution.gaussian mean value)
 
-let private mixture { Scope = scope } (table: Table) =
-    let d, meansNode = scope.Dimension, table.Get("means", "one row per component")
+let private mixtureMeans (scope: FormulaScope) (node: Node) : float[][] =
+    let d = scope.Dimension
 
-    let means =
-        match Values.formula scope Symbols.None meansNode with
-        | value when value.Columns = d -> Values.entries meansNode value |> Array.chunkBySize d
-        | value -> Node.fail meansNode $"This must have one row of {d} per component, but it is {value.ShapeText}."
+    match Values.formula scope Symbols.None node with
+    | value when value.Columns = d -> Values.entries node value |> Array.chunkBySize d
+    | value -> Node.fail node $"This must have one row of {d} per component, but it is {value.ShapeText}."
+
+let private mixtureWeights (scope: FormulaScope) (components: int) (node: Node) : float[] =
+    match Values.formula scope Symbols.None node |> Values.entries node with
+    | values when values.Length <> components ->
+        Node.fail node $"There are {components} means, but {values.Length} weights."
+    | values when Array.min values < 0.0 || Array.max values = 0.0 ->
+        Node.fail node "No weight may be negative, and at least one must be above 0."
+    | values -> values
+
+let private mixture { Scope = scope } (table: Table) =
+    let d = scope.Dimension
+    let means = mixtureMeans scope (table.Get("means", "one row per component"))
 
     let weights =
         match table.Find "weights" with
+        | Some node -> mixtureWeights scope means.Length node
         | None -> Array.create means.Length 1.0
-        | Some node ->
-            match Values.formula scope Symbols.None node |> Values.entries node with
-            | values when values.Length <> means.Length ->
-                Node.fail node $"There are {means.Length} means, but {values.Length} weights."
-            | values when Array.min values < 0.0 || Array.max values = 0.0 ->
-                Node.fail node "No weight may be negative, and at least one must be above 0."
-            | values -> values
 
-    let full (node: Node) =
+    let fullMatrix (node: Node) =
         let value = covariance scope node
         Node.blame node (fun () -> (Distribution.gaussian means[0] value).Covariance)
 
@@ -52,7 +58,7 @@ let private mixture { Scope = scope } (table: Table) =
         if float items.Length * float d * float d > 8.0 * float Toml.MaxValues then
             Node.fail node $"{items.Length} covariances of {d} by {d} are too many numbers. Share one 'covariance'."
 
-        let matrices = Array.map full items
+        let matrices = Array.map fullMatrix items
         Node.blame node (fun () -> Distribution.Mixture(means, matrices, weights))
     | _, node -> Node.wanted $"a list of {means.Length} covariances, one per mean" node
 
@@ -61,15 +67,17 @@ let private point { Scope = scope } (table: Table) =
 
 let private uniform { Scope = scope } (table: Table) =
     let corner key = Values.vector scope (table.Get(key, "a corner of the box"))
-    let low, high = corner "min", corner "max"
+    let low = corner "min"
+    let high = corner "max"
     Node.blame table.Node (fun () -> Distribution.Uniform(low, high))
 
 let private barenblatt { Scope = scope } (table: Table) =
     let exponent = table.Get("m", "the exponent, above 1")
-    let m, radius = Values.number scope exponent, Values.positive scope (table.Get("radius", "that of the support"))
+    let m = Values.number scope exponent
+    let radius = Values.positive scope (table.Get("radius", "that of the support"))
 
-    Node.blame (if m > 1.0 then table.Node else exponent) (fun () ->
-        Distribution.Barenblatt(scope.Dimension, m, radius))
+    let culprit = if m > 1.0 then table.Node else exponent
+    Node.blame culprit (fun () -> Distribution.Barenblatt(scope.Dimension, m, radius))
 
 let private density { Scope = scope } (table: Table) =
     let key, node = table.Either("formula", "log_formula")
@@ -102,7 +110,8 @@ let private points (context: Context) (table: Table) =
     let width = bandwidth context.Scope table
     fromFile (table.Get("file", "a CSV or NPY file")) (fun path -> Distribution.Points(path, width, context.Names))
 
-let private figure (dimension: int) shapes load (scope: FormulaScope) (table: Table) =
+/// An image or a mesh, which is either loaded from a file or one of the built-in shapes.
+let private fileOrShape (dimension: int) shapes load (scope: FormulaScope) (table: Table) =
     if scope.Dimension <> dimension then
         Node.fail table.Node $"This type has {dimension} dimensions, but the experiment has {scope.Dimension}."
 
@@ -115,11 +124,12 @@ let private figure (dimension: int) shapes load (scope: FormulaScope) (table: Ta
         Node.blame node (fun () -> draw width)
 
 let private image (context: Context) =
-    figure 2 (Shapes.images ()) (fun path width -> Distribution.Image(path, width)) context.Scope
+    fileOrShape 2 (Shapes.images ()) (fun path width -> Distribution.Image(path, width)) context.Scope
 
 let private mesh (context: Context) =
-    figure 3 (Shapes.solids context.Previous) (fun path width -> Distribution.Mesh(path, width)) context.Scope
+    fileOrShape 3 (Shapes.solids context.Previous) (fun path width -> Distribution.Mesh(path, width)) context.Scope
 
+/// Each value of the key `type`, with the other keys that it takes and the function that reads them.
 let private types: (string * (string list * (Context -> Table -> Distribution))) list =
     [ "gaussian", ([ "mean"; "covariance" ], gaussian)
       "mixture", ([ "means"; "weights"; "covariance"; "covariances" ], mixture)
@@ -137,6 +147,7 @@ let prepare (others: string list) (node: Node) : Table * (Context -> Distributio
         match Node.entries node |> Array.tryFind (fst >> Keys.same "type") with
         | Some(_, kind) -> kind
         | None ->
+            // This always fails: at a misspelt key if there is one, and otherwise because the type is missing.
             let anyKey = "type" :: others @ List.distinct (List.collect (snd >> fst) types)
             Table(node, anyKey).Get("type", "one of " + String.Join(", ", List.map fst types))
 

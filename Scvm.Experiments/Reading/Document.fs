@@ -28,6 +28,7 @@ let private variables (top: Table) : int * string[] option =
             Node.fail other $"This is {dimensionOf other}, but 'variables' names {names.Length}."
         | _ -> names.Length, Some names
 
+/// The message with which an action refuses its input, if it does.
 let private refusal (action: unit -> 'T) : string option =
     try
         action () |> ignore
@@ -43,19 +44,23 @@ let private dynamicsOf (problemWith: Equation list -> Problem) (initial: Node) (
     try
         Dynamics.Of(problemWith equations)
     with :? InputException as error ->
-        let culprit =
-            if refusalOf [ Equation.drift 0.0 ] = Some error.Message then
-                initial
-            else
-                seq { 1 .. terms.Length - 1 }
-                |> Seq.tryFind (fun count -> refusalOf (List.take count equations) = Some error.Message)
-                |> Option.fold (fun _ count -> terms[count - 1]) (List.last terms)
-                |> fst
+        let failsAlike (some: Equation list) = refusalOf some = Some error.Message
 
+        if failsAlike [ Equation.drift 0.0 ] then
+            Node.fail initial error.Message
+
+        let count =
+            seq { 1 .. terms.Length - 1 }
+            |> Seq.tryFind (fun count -> failsAlike (List.take count equations))
+            |> Option.defaultValue terms.Length
+
+        let culprit, _ = terms[count - 1]
         Node.fail culprit error.Message
 
 let private title (node: Node) =
-    match (Node.text node |> String.map (fun letter -> if Char.IsControl letter then ' ' else letter)).Trim() with
+    let printable = Node.text node |> String.map (fun letter -> if Char.IsControl letter then ' ' else letter)
+
+    match printable.Trim() with
     | "" -> None
     | text -> Some text
 
@@ -65,23 +70,40 @@ let private isWord (scope: FormulaScope) (word: string) (node: Node) =
     | Text text -> Keys.same text word && not (scope.Defines text)
     | _ -> false
 
+/// The entries of a table that may be left out.
+let private entriesOf (top: Table) (key: string) : (string * Node)[] =
+    match top.Find key with
+    | Some node -> Node.entries node
+    | None -> [||]
+
+/// Refuses options and starts that the method cannot use, at the place where each was written.
+let private checkMethod (top: Table) (start: Node) (problem: Problem) (dynamics: Dynamics) (options: SolverOptions) =
+    match refusal (fun () -> Methods.checkOptions problem dynamics options), top.Find "solver" with
+    | Some message, Some solver -> Node.fail (SolverTable.culprit solver message) message
+    | Some message, None -> Node.fail top.Node message
+    | None, _ -> Node.blame start (fun () -> Methods.checkStart problem dynamics options) |> ignore
+
 let private experiment (document: Node) : Experiment =
     if Array.isEmpty (Node.entries document) then
         Node.fail document "This is empty. An experiment needs variables, a time, [initial] and [equation]."
 
     let top = Table(document, Keys.top)
     let dimension, names = variables top
-    let parameters = top.Find "parameters" |> Option.map Node.entries |> Option.defaultValue [||]
-    let tables = top.Find "tables" |> Option.map Node.entries |> Option.defaultValue [||]
-    let scope, values = Definitions.read dimension names parameters tables
+    let parameters = entriesOf top "parameters"
+    let scope, values = Definitions.read dimension names parameters (entriesOf top "tables")
+
     let span = top.Get("time", "the final time or \"stationary\", above the first [table]")
     let isStationary = isWord scope "stationary" span
     let time = if isStationary then 1.0 else Values.positive scope span
-    let plain = Problem(Equation.drift 0.0, Distribution.point (Array.zeroCreate dimension), time)
-    let labels = names |> Option.defaultWith (fun () -> Array.ofSeq plain.Names)
-    let context: DistributionTable.Context = { Scope = scope; Names = labels; Previous = None }
-    let domain = top.Find "domain" |> Option.map (DomainTable.read scope labels)
-    let ranges = domain |> Option.defaultWith (fun () -> Array.ofSeq plain.Domain)
+
+    // A problem in which nothing moves gives the library's default names and ranges.
+    let defaults = Problem(Equation.drift 0.0, Distribution.point (Array.zeroCreate dimension), time)
+    let labels = names |> Option.defaultWith (fun () -> Array.ofSeq defaults.Names)
+
+    let ranges =
+        match top.Find "domain" with
+        | Some node -> DomainTable.read scope labels node
+        | None -> Array.ofSeq defaults.Domain
 
     let start, build =
         if isStationary && (top.Find "initial").IsNone then
@@ -89,13 +111,12 @@ let private experiment (document: Node) : Experiment =
         else
             DistributionTable.prepare [ "mass" ] (top.Get("initial", "a table with the distribution at time 0"))
 
+    let context: DistributionTable.Context = { Scope = scope; Names = labels; Previous = None }
     let initial = build context
 
-    let terms =
-        top.Get("equation", "a table with terms such as a drift and a diffusion")
-        |> EquationTable.read
-            { context with Previous = Some initial }
-            (parameters |> Seq.filter (snd >> Values.isColumn) |> Seq.map fst |> List.ofSeq)
+    let equation = top.Get("equation", "a table with terms such as a drift and a diffusion")
+    let columns = parameters |> Seq.filter (snd >> Values.isColumn) |> Seq.map fst |> List.ofSeq
+    let terms = EquationTable.read { context with Previous = Some initial } columns equation
 
     let heading = top.Find "title" |> Option.bind title |> Option.toObj
     let options = top.Find "solver" |> Option.map (SolverTable.read scope) |> Option.defaultWith SolverOptions
@@ -103,7 +124,9 @@ let private experiment (document: Node) : Experiment =
     let mass =
         match start.Find "mass" with
         | Some node when isWord scope "integral" node ->
-            Node.blame node (fun () -> Problem(plain.Equation, initial, time, Domain = ranges).WithIntegralMass().Mass)
+            Node.blame node (fun () ->
+                let unitMass = Problem(defaults.Equation, initial, time, Domain = ranges)
+                unitMass.WithIntegralMass().Mass)
         | given -> given |> Option.map (Values.positive scope) |> Option.defaultValue 1.0
 
     let problemWith (equations: Equation list) =
@@ -120,13 +143,9 @@ let private experiment (document: Node) : Experiment =
             Tables = scope.Tables
         )
 
-    let problem, dynamics = problemWith (List.map snd terms), dynamicsOf problemWith start.Node terms
-
-    match refusal (fun () -> Methods.checkOptions problem dynamics options), top.Find "solver" with
-    | Some message, Some solver -> Node.fail (SolverTable.culprit solver message) message
-    | Some message, None -> Node.fail document message
-    | None, _ -> Node.blame start.Node (fun () -> Methods.checkStart problem dynamics options) |> ignore
-
+    let problem = problemWith (List.map snd terms)
+    let dynamics = dynamicsOf problemWith start.Node terms
+    checkMethod top start.Node problem dynamics options
     { Problem = problem; Options = options; Seed = 0L }
 
 let read (origin: Origin) (overrides: string list) (text: string) : Experiment =

@@ -50,20 +50,23 @@ let private range (scope: FormulaScope) (node: Node) : Boundary =
 
 /// The components that a name stands for. It is read as in a formula, so x is all of them unless one is called so.
 let private components (scope: FormulaScope) (names: string[]) (name: string) (node: Node) : int list =
-    let x, all = Variables.Position scope.Dimension, [ 0 .. scope.Dimension - 1 ]
+    let x = Variables.Position scope.Dimension
+    let all = [ 0 .. scope.Dimension - 1 ]
 
-    let meant =
+    let parsed =
         try
             Formula.Parse(name, scope, Symbols.Position)
         with :? InputException ->
             null
 
-    let alike = all |> List.filter (fun i -> names[i].Equals(name, StringComparison.OrdinalIgnoreCase))
+    // Expressions that are built alike are one object, so identity tells which component was parsed.
+    let exactMatch = all |> List.tryFind (fun i -> obj.ReferenceEquals(x[i], parsed))
+    let matchesInAnyCase = all |> List.filter (fun i -> names[i].Equals(name, StringComparison.OrdinalIgnoreCase))
 
-    match all |> List.tryFind (fun i -> obj.ReferenceEquals(x[i], meant)), alike with
+    match exactMatch, matchesInAnyCase with
     | Some index, _
     | None, [ index ] -> [ index ]
-    | None, _ when obj.ReferenceEquals(x, meant) -> all
+    | None, _ when obj.ReferenceEquals(x, parsed) -> all
     | None, _ ->
         let advice =
             match Spelling.Suggestion(name, names) with

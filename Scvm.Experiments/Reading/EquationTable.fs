@@ -21,25 +21,38 @@ let rec private source (node: Node) : string option =
         if parts.Length = items.Length && text.Length <= LongestSource then Some text else None
     | _ -> None
 
-let private quoting (node: Node option) (term: Equation) =
+/// The term with the text that summaries show for it.
+let private withSource (node: Node option) (term: Equation) =
     match Option.bind source node with
     | Some text -> term.WithSource text
     | None -> term
 
-let private naming (table: Table) = quoting (table.Find "file" |> Option.orElse (table.Find "shape"))
+/// The term, shown by the name of its distribution's file or shape if it has one.
+let private withFileName (table: Table) = withSource (table.Find "file" |> Option.orElse (table.Find "shape"))
 
 /// A vector is a diagonal, with a Brownian motion for each variable; a column has one for all.
 let private noise (columns: string list) (calculus: Calculus) (node: Node) (value: Expr) =
+    let mayBeColumn (text: string) =
+        Keys.normalise(text).Contains "[[" || columns |> List.exists (fun name -> Node.mentions name node)
+
     match node.Value with
     | _ when value.Columns > 1 || value.Rows = 1 -> Equation.Noise(value, calculus)
     | _ when Values.isColumn node -> Equation.SharedNoise(value, calculus)
     | Text text when List.contains (text.Trim()) columns -> Equation.SharedNoise(value, calculus)
-    | Text text when Keys.fold(text).Contains "[[" || columns |> List.exists (fun name -> Node.mentions name node) ->
+    | Text text when mayBeColumn text ->
         Node.fail
             node
             ("A formula cannot tell one column from a diagonal. Write [[\"a\"], [\"b\"]] for one Brownian motion "
              + "that drives all variables, or [\"a\", \"b\"] for one each.")
     | _ -> Equation.Noise(value, calculus)
+
+/// A keyframe whose distribution is not built yet, since it may depend on the one before it in time.
+[<NoEquality; NoComparison>]
+type private PendingKeyframe =
+    { Time: float
+      By: Interpolation
+      Table: Table
+      Build: DistributionTable.Context -> Distribution }
 
 let private keyframes (context: DistributionTable.Context) (node: Node) : (Node * Equation) list =
     let items =
@@ -50,35 +63,43 @@ let private keyframes (context: DistributionTable.Context) (node: Node) : (Node 
         | Entries _ -> [| node |]
         | _ -> Node.wanted "tables, each under [[equation.keyframes]]" node
 
-    [ for item in items do
-          let table, build = DistributionTable.prepare [ "time"; "by" ] item
-          let time = Values.number context.Scope (table.Get("time", "the time at which to reach this distribution"))
-          time, Choice.ofEnum<Interpolation>(table.Get("by", "\"score\" or \"transport\"")), table, build ]
-    |> List.sortBy (fun (time, _, _, _) -> time)
-    |> List.mapFold
-        (fun previous (time, by, table, build) ->
-            let law = build { context with Previous = previous }
-            (table.Node, Equation.Keyframe(time, law, by) |> naming table), Some law)
-        context.Previous
-    |> fst
+    let prepare (item: Node) =
+        let table, build = DistributionTable.prepare [ "time"; "by" ] item
+        let time = Values.number context.Scope (table.Get("time", "the time at which to reach this distribution"))
+        let by = Choice.ofEnum<Interpolation>(table.Get("by", "\"score\" or \"transport\""))
+        { Time = time; By = by; Table = table; Build = build }
+
+    let complete (previous: Distribution option) (keyframe: PendingKeyframe) =
+        let law = keyframe.Build { context with Previous = previous }
+        let term = Equation.Keyframe(keyframe.Time, law, keyframe.By) |> withFileName keyframe.Table
+        (keyframe.Table.Node, term), Some law
+
+    let inOrder = items |> List.ofArray |> List.map prepare |> List.sortBy _.Time
+    let terms, _ = List.mapFold complete context.Previous inOrder
+    terms
 
 /// The terms, in a fixed order. `columns` are the parameters that were written as matrices of one column.
 let read (context: DistributionTable.Context) (columns: string list) (node: Node) : (Node * Equation) list =
-    let table, scope = Table(node, Keys.equation), context.Scope
+    let table = Table(node, Keys.equation)
+    let scope = context.Scope
     let calculus = table.Find "calculus" |> Option.map Choice.ofEnum<Calculus> |> Option.defaultValue Calculus.Ito
     table.AtMostOne("diffusion", "noise") |> ignore
 
-    let term key (value: Node -> Expr) (make: Node -> Expr -> Equation) =
-        [ for child in Option.toList (table.Find key) -> child, make child (value child) |> quoting (Some child) ]
+    // The term of a key, as a list of one, or of none if the key is not given.
+    let term key (readValue: Node -> Expr) (make: Node -> Expr -> Equation) =
+        match table.Find key with
+        | Some child -> [ child, make child (readValue child) |> withSource (Some child) ]
+        | None -> []
 
-    let field, scalar = Values.perVariable scope, Values.formula scope
+    let field = Values.perVariable scope
+    let scalar = Values.formula scope
 
     let terms =
         [ yield! term "drift" (field Symbols.Coefficient) (fun _ b -> Equation.Drift b)
           yield! term "potential" (scalar Symbols.Coefficient) (fun _ v -> Equation.Potential v)
           for child in Option.toList (table.Find "target") do
               let target, build = DistributionTable.prepare [] child
-              yield child, Equation.Target(build context) |> naming target
+              yield child, Equation.Target(build context) |> withFileName target
           yield! term "diffusion" (Values.square scope Symbols.Coefficient) (fun _ d -> Equation.Diffusion(d, calculus))
           yield! term "noise" (field Symbols.Coefficient) (noise columns calculus)
           yield! term "interaction" (scalar Symbols.Interaction) (fun _ w -> Equation.Interaction w)

@@ -20,15 +20,27 @@ module internal Keys =
         @ [ "frame"; "networks" ]
 
     /// Neither letter case nor the way in which words are joined matters.
-    let fold (word: string) =
+    let normalise (word: string) =
         word.ToLowerInvariant().Replace("_", "").Replace("-", "").Replace(" ", "").Replace('ô', 'o').Replace('ō', 'o')
 
-    let same (a: string) (b: string) = a = b || fold a = fold b
+    let same (a: string) (b: string) = a = b || normalise a = normalise b
+
+    /// Where a key belongs, if it is one of another table.
+    let private properPlace (word: string) =
+        let isIn keys = List.exists (same word) keys
+
+        if isIn top then
+            " The key of this name belongs at the top of the file, above the first [table]."
+        elif isIn equation then
+            " The key of this name belongs in [equation]."
+        elif isIn solver then
+            " The key of this name belongs in [solver]."
+        else
+            ""
 
     /// What to do about a key that is not among the known ones.
     let advice (known: string list) (word: string) =
         let isIn keys = List.exists (same word) keys
-        let listing = " The keys here are " + String.Join(", ", known) + "."
 
         if isIn [ "seed" ] then
             " The seed is no part of the file: give it with --seed."
@@ -37,16 +49,6 @@ module internal Keys =
         elif isIn [ "mass" ] then
             " It belongs in [initial]."
         else
-            let home =
-                if isIn top then
-                    " The key of this name belongs at the top of the file, above the first [table]."
-                elif isIn equation then
-                    " The key of this name belongs in [equation]."
-                elif isIn solver then
-                    " The key of this name belongs in [solver]."
-                else
-                    ""
-
-            match Spelling.Suggestion(word, known) + home with
-            | "" -> listing
+            match Spelling.Suggestion(word, known) + properPlace word with
+            | "" -> " The keys here are " + String.Join(", ", known) + "."
             | hints -> hints

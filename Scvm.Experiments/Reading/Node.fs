@@ -20,10 +20,14 @@ and [<ReferenceEquality>] internal Value =
     | Entries of (string * Node)[]
 
 module internal Node =
+    /// Where a value was written, as in "well.toml, line 7, equation.drift".
     let private place (origin: Origin) (line: int) (key: string) =
-        let line = if origin.HasLines && line > 0 then $", line {line}" else ""
-        let shown = (InputFile.Quote key)[1..]
-        origin.Name + line + (if key = "" then "" else ", " + shown.Remove(shown.Length - 1))
+        let linePart = if origin.HasLines && line > 0 then $", line {line}" else ""
+
+        // Quoting makes a key safe to print. The quotes themselves are not wanted here.
+        let quoted = InputFile.Quote key
+        let keyPart = if key = "" then "" else ", " + quoted.Substring(1, quoted.Length - 2)
+        origin.Name + linePart + keyPart
 
     let failAt (origin: Origin) (line: int) (key: string) (cause: string) : 'T =
         raise (InputException(place origin line key + ": " + cause))
@@ -50,8 +54,10 @@ module internal Node =
         | Items items -> $"a list of {items.Length}"
         | Entries _ -> "a table"
 
+    /// Refuses a value of the wrong kind.
     let wanted (what: string) (node: Node) : 'T = fail node $"This must be {what}, but it is {describe node}."
 
+    /// Refuses the second of two entries that have the same key.
     let repeated (first: Node) (second: Node) : 'T =
         fail second $"This key is already given on line {first.Line}. Keep one of the two."
 
@@ -70,7 +76,8 @@ module internal Node =
         match node.Value with
         | Text text ->
             let isLetter letter = Char.IsLetterOrDigit letter || letter = '_'
-            Array.contains name ((String.map (fun letter -> if isLetter letter then letter else ' ') text).Split ' ')
+            let spaced = text |> String.map (fun letter -> if isLetter letter then letter else ' ')
+            Array.contains name (spaced.Split ' ')
         | Items items -> Array.exists (mentions name) items
         | Entries entries -> Array.exists (snd >> mentions name) entries
         | Number _

@@ -13,11 +13,13 @@ type private Capsule =
 
     member this.Contains(point: Vector3) =
         let axis = this.To - this.From
-        let share = Math.Clamp(Vector3.Dot(point - this.From, axis) / max (axis.LengthSquared()) 1e-12f, 0f, 1f)
-        Vector3.Distance(point, this.From + share * axis) <= this.Radius
+        let projection = Vector3.Dot(point - this.From, axis) / max (axis.LengthSquared()) 1e-12f
+        let nearest = this.From + Math.Clamp(projection, 0f, 1f) * axis
+        Vector3.Distance(point, nearest) <= this.Radius
 
 let private at (x: float) (y: float) (z: float) = Vector3(float32 x, float32 y, float32 z)
 
+/// A tube of this radius around a polygonal path.
 let private along (radius: float) (path: Vector3 list) =
     [ for a, b in List.pairwise path -> { From = a; To = b; Radius = float32 radius } ]
 
@@ -31,11 +33,13 @@ let private arc (x, y) (width, height) (first: float, last: float) =
 
 /// A pen stroke in the unit square, on a grid twice as fine as that of an MNIST digit.
 let private drawn (stroke: Vector3 list) (bandwidth: Nullable<float>) =
-    let side, pen = 56, along 0.04 stroke
+    let side = 56
+    let pen = along 0.04 stroke
     let centre index = (float index + 0.5) / float side
     let pixel row column = if covers pen (at (centre column) (1.0 - centre row) 0.0) then 1.0 else 0.0
     Distribution.Image(Array.init side (fun row -> Array.init side (pixel row)), bandwidth)
 
+/// The digits by name. Each takes the bandwidth with which it is smoothed.
 let images () : (string * (Nullable<float> -> Distribution)) list =
     [ "digit-1", drawn [ at 0.38 0.68 0.0; at 0.53 0.82 0.0; at 0.53 0.18 0.0 ]
       "digit-2", drawn (arc (0.5, 0.65) (0.18, 0.17) (165, -40) @ [ at 0.3 0.18 0.0; at 0.72 0.18 0.0 ])
@@ -43,7 +47,8 @@ let images () : (string * (Nullable<float> -> Distribution)) list =
 
 /// Evenly spread points in a part of the cube [−1, 1]³, scaled and moved, and smoothed as those of a mesh are.
 let private filled (contains: Vector3 -> bool) (centre: float[]) (scale: float) (bandwidth: Nullable<float>) =
-    let inside, candidates = ResizeArray<float[]>(), Array.zeroCreate<float>(3 * 16384)
+    let inside = ResizeArray<float[]>()
+    let candidates = Array.zeroCreate<float>(3 * 16384)
     let mutable tried = 0
 
     while inside.Count < Solid.InteriorPoints do
@@ -57,20 +62,22 @@ let private filled (contains: Vector3 -> bool) (centre: float[]) (scale: float) 
                 if contains point then
                     inside.Add(Array.init 3 (fun j -> centre[j] + scale * float point[j]))
 
+    // The points that were tried are about this far apart, since they fill a cube of side 2 · scale.
     let spacing = 2.0 * scale / Math.Cbrt(float tried)
     Distribution.Points(inside.ToArray(), bandwidth.GetValueOrDefault(0.6 * spacing))
 
 /// A hand with its fingers along z and its palm towards −y. The curls are angles per joint, from the thumb on.
 let private hand (curls: float list) =
+    // Each of a finger's three bones takes a share of its length, and is bent by one more curl than the one before.
     let finger (knuckle: Vector3, lean: float, length: float) (curl: float) =
-        [ 1.0, 0.42; 2.0, 0.32; 3.0, 0.26 ]
-        |> List.scan
-            (fun (joint: Vector3) (turns, share) ->
-                let bend = turns * curl
-                joint + float32 (share * length) * at (sin lean * cos bend) (-sin bend) (cos lean * cos bend))
-            knuckle
-        |> along 0.07
+        let nextJoint (joint: Vector3) (curls: float, share: float) =
+            let bend = curls * curl
+            let direction = at (sin lean * cos bend) (-sin bend) (cos lean * cos bend)
+            joint + float32 (share * length) * direction
 
+        [ 1.0, 0.42; 2.0, 0.32; 3.0, 0.26 ] |> List.scan nextJoint knuckle |> along 0.07
+
+    // Each finger has a knuckle, an angle by which it leans towards x, and a length.
     let fingers =
         [ at -0.36 0.0 -0.38, -0.85, 0.56
           at -0.27 0.0 0.08, -0.2, 0.72
@@ -96,9 +103,10 @@ let private ball (like: Distribution option) =
         | Some law -> law.Mean, law.Covariance |> Array.mapi (fun i row -> row[i]) |> Array.sum
         | None -> Array.zeroCreate 3, 0.0
 
-    filled (fun point -> point.LengthSquared() <= 1f) centre (if meanSquare > 0.0 then sqrt (meanSquare / 0.6) else 1.0)
+    let radius = if meanSquare > 0.0 then sqrt (meanSquare / 0.6) else 1.0
+    filled (fun point -> point.LengthSquared() <= 1f) centre radius
 
-/// The ball suits the distribution that comes before it in time.
+/// The solids by name. The ball takes the centre and the size of the distribution that comes before it in time.
 let solids (previous: Distribution option) : (string * (Nullable<float> -> Distribution)) list =
     [ "hand", (fun bandwidth -> hand [ 0.0; 0.0; 0.0; 0.0; 0.0 ] bandwidth)
       "bent-hand", (fun bandwidth -> hand [ 0.35; 0.0; 0.05; 0.85; 0.9 ] bandwidth)

@@ -39,11 +39,12 @@ let read (scope: FormulaScope) (node: Node) : SolverOptions =
 let culprit (node: Node) (message: string) : Node =
     let table = Table(node, Keys.solver)
 
-    [ for key in Keys.solver do
-          for child in Option.toList (table.Find key) do
-              match message.IndexOf(key, StringComparison.Ordinal) with
-              | -1 -> ()
-              | position -> position, child ]
-    |> List.sortBy fst
-    |> List.tryHead
-    |> Option.fold (fun _ (_, child) -> child) node
+    let mentioned =
+        [ for key in Keys.solver do
+              let position = message.IndexOf(key, StringComparison.Ordinal)
+
+              match table.Find key with
+              | Some child when position >= 0 -> position, child
+              | _ -> () ]
+
+    if mentioned.IsEmpty then node else mentioned |> List.minBy fst |> snd

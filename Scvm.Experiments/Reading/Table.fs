@@ -16,6 +16,7 @@ type internal Table(node: Node, known: string list) =
 
     member _.Find(key: string) : Node option = found.TryFind key
 
+    /// A key that must be there. `meaning` tells the user what to give if it is not.
     member this.Get(key: string, meaning: string) : Node =
         match this.Find key with
         | Some child -> child
@@ -29,6 +30,7 @@ type internal Table(node: Node, known: string list) =
         | None, Some child -> Some(second, child)
         | None, None -> None
 
+    /// Like `AtMostOne`, but one of the two must be given.
     member this.Either(first: string, second: string) : string * Node =
         match this.AtMostOne(first, second) with
         | Some choice -> choice

@@ -29,6 +29,7 @@ let rec private merge (entries: (string * Node) seq) : (string * Node)[] =
 
     [| for group in groups -> group.Key, combine (group.Value.ToArray()) |]
 
+/// The one node that several of the same key stand for: a table, or a list of tables. Anything else is a repetition.
 and private combine (nodes: Node[]) : Node =
     let tablesIn (node: Node) =
         match node.Value with
@@ -45,17 +46,18 @@ and private combine (nodes: Node[]) : Node =
         Node.repeated nodes[0] nodes[1]
 
 /// Gives every node its dotted key, in which the tables of a list count from 1.
-let rec private name (key: string) (node: Node) : Node =
+let rec private withKeys (key: string) (node: Node) : Node =
     let value =
         match node.Value with
-        | Entries entries -> Entries [| for word, child in entries -> word, name (Node.childKey key word) child |]
+        | Entries entries -> Entries [| for word, child in entries -> word, withKeys (Node.childKey key word) child |]
         | Items items ->
             let keyOf index item = if isTable item then Node.childKey key (string (index + 1)) else key
-            Items(items |> Array.mapi (fun index item -> name (keyOf index item) item))
+            Items(items |> Array.mapi (fun index item -> withKeys (keyOf index item) item))
         | scalar -> scalar
 
     { node with Key = key; Value = value }
 
+/// Builds the tree of nodes from the parser's stream of events.
 let private build (origin: Origin) (parser: TomlParser) : Node =
     let count = ref 0
 
@@ -79,12 +81,14 @@ let private build (origin: Origin) (parser: TomlParser) : Node =
             | TomlParseEventKind.StartArray ->
                 Items
                     [| while advance () <> TomlParseEventKind.EndArray do
-                           read (depth + 1) key (if parser.Current.Line > 0 then parser.Current.Line else line) |]
+                           let itemLine = if parser.Current.Line > 0 then parser.Current.Line else line
+                           read (depth + 1) key itemLine |]
             | TomlParseEventKind.StartTable ->
                 [| while advance () = TomlParseEventKind.PropertyName do
-                       let word, at = parser.GetPropertyName(), parser.Current.Line
+                       let word = parser.GetPropertyName()
+                       let entryLine = parser.Current.Line
                        advance () |> ignore
-                       word, read (depth + 1) (Node.childKey key word) at |]
+                       word, read (depth + 1) (Node.childKey key word) entryLine |]
                 |> merge
                 |> Entries
             | TomlParseEventKind.DateTime -> refuse "No key takes a date or a time of day. Put text in quotes."
@@ -97,16 +101,19 @@ let private build (origin: Origin) (parser: TomlParser) : Node =
 
     read 0 "" 0
 
+/// A guess at what is wrong with a line that the parser refuses.
 let private advice (line: string) =
+    let hasEquals = line.Contains '='
     let value = line.Substring(line.IndexOf '=' + 1).Trim()
+    let isUnquoted = value <> "" && value.IndexOfAny [| '"'; '\'' |] < 0
 
     if line.StartsWith("```", StringComparison.Ordinal) then
         " Remove the Markdown fence around the text."
     elif line.Contains '\\' then
         " Write a path with forward slashes, or in single quotes, and save the file as UTF-8."
-    elif not (line.Contains '=') && line.Contains ':' then
+    elif not hasEquals && line.Contains ':' then
         " Write key = value."
-    elif line.Contains '=' && value <> "" && value.IndexOfAny [| '"'; '\'' |] < 0 then
+    elif hasEquals && isUnquoted then
         " Words and formulas go in quotes, and numbers have a decimal point and no unit."
     else
         ""
@@ -134,13 +141,14 @@ let parse (origin: Origin) (text: string) : Node =
     let text = text.Replace("\r\n", "\n").Replace('\r', '\n')
 
     try
-        build origin (TomlParser.Create(Typography.repair origin text + "\n", TomlSerializerOptions.Default))
-        |> name ""
+        let repaired = Typography.repair origin text + "\n"
+        let parser = TomlParser.Create(repaired, TomlSerializerOptions.Default)
+        build origin parser |> withKeys ""
     with :? TomlException as error ->
         malformed origin text error
 
 /// One value, as if it stood at `key`.
 let parseValue (origin: Origin) (key: string) (text: string) : Node =
     match Node.entries (parse origin ("value = " + text)) with
-    | [| _, node |] -> name key node
+    | [| _, node |] -> withKeys key node
     | _ -> Node.failAt origin 0 key "This must be a single value."

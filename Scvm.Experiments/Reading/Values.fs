@@ -66,9 +66,12 @@ let perVariable (scope: FormulaScope) (allowed: Symbols) (node: Node) : Expr =
 
 /// Like `perVariable`, for a number, a diagonal or a square matrix.
 let square (scope: FormulaScope) (allowed: Symbols) (node: Node) : Expr =
-    let value, d = perVariable scope allowed node, scope.Dimension
+    let value = perVariable scope allowed node
+    let d = scope.Dimension
+    let isSquare = value.Rows = d && value.Columns = d
+    let isDiagonal = value.Rows = d && value.Columns = 1 && not (isColumn node)
 
-    if value.Size = 1 || (value.Rows = d && (value.Columns = d || (value.Columns = 1 && not (isColumn node)))) then
+    if value.Size = 1 || isSquare || isDiagonal then
         value
     else
         let shape = if isColumn node then "one column" else value.ShapeText

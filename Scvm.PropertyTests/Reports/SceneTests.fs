@@ -75,7 +75,7 @@ let tests =
 
           test "the density in a plane holds the mass, where the particles are" {
               let solution = relaxing (Distribution.Gaussian([| 3.0; -1.0 |], [| 0.1; 2.0 |]))
-              let film = Film.shoot 3000 [| 0.5 |] solution
+              let film = Film.ofSolution 3000 [| 0.5 |] solution
               let grid = (Density.onPlane 31 solution 0.5 film.Clouds[0]).Value |> Grid.refine 3
               let area = grid.Window.Across.Length * grid.Window.Up.Length / float grid.Values.Length
 
@@ -105,7 +105,7 @@ let tests =
 
           test "a marginal holds the mass" {
               let solution = relaxing (Distribution.Gaussian([| 3.0; -1.0; 0.0; 1.0 |], 0.3))
-              let places, heights = Density.marginal solution.Problem ((Film.shoot 3001 [| 1.0 |] solution).Clouds[0]) 1
+              let places, heights = Density.marginal solution.Problem ((Film.ofSolution 3001 [| 1.0 |] solution).Clouds[0]) 1
               close 0.01 "the mass" 3.0 (Array.sum heights * (places[1] - places[0]))
           }
 
@@ -135,7 +135,7 @@ let tests =
                   let view =
                       Distribution.Gaussian([| 5.0; 0.0; -2.0 |], variances)
                       |> relaxing
-                      |> Film.shoot 2000 [| 0.0 |]
+                      |> Film.ofSolution 2000 [| 0.0 |]
                       |> Projection.view
 
                   let along (direction: float[]) variance = abs direction[Array.findIndex ((=) variance) variances]

@@ -5,7 +5,7 @@ open Scvm
 
 /// What methods are measured against, and how.
 [<NoComparison; NoEquality>]
-type internal Yardstick =
+type internal Criteria =
     {
         /// The reference, for a sentence.
         Name: string
@@ -31,15 +31,17 @@ type internal Outcome =
 
 /// Several methods on one problem, as a table and as a page.
 module internal Comparison =
-    let private overTime (yardstick: Yardstick) (solution: ISolution) (metric: Metric) =
-        [ for time in yardstick.Times -> Trial.distance metric (yardstick.Reference.At time) (solution.At time) ]
+    let private overTime (criteria: Criteria) (solution: ISolution) (metric: Metric) =
+        [ for time in criteria.Times -> Trial.distance metric (criteria.Reference.At time) (solution.At time) ]
 
-    let measure (yardstick: Yardstick) (trial: Trial) : Outcome =
+    let measure (criteria: Criteria) (trial: Trial) : Outcome =
         let state = trial.Solution.State
-        let distances = [ for _, metric in yardstick.Metrics -> overTime yardstick trial.Solution metric ]
+        let distances = [ for _, metric in criteria.Metrics -> overTime criteria trial.Solution metric ]
+
+        let _, firstMetric = criteria.Metrics.Head
 
         let stage (seconds, earlier: TrainingState) =
-            seconds, overTime yardstick (earlier.ToSolution()) (snd yardstick.Metrics.Head) |> List.average
+            seconds, overTime criteria (earlier.ToSolution()) firstMetric |> List.average
 
         { Method = StoredOptions.Word state.Options.Method.Value
           Seed = state.Seed
@@ -50,14 +52,14 @@ module internal Comparison =
           Progress = List.map stage trial.Stages @ [ trial.Seconds, List.average distances.Head ] }
 
     /// For each metric, what the reference itself scores at each time. A metric on densities has no floor.
-    let floors (yardstick: Yardstick) : float list option list =
-        [ for _, metric in yardstick.Metrics ->
+    let floors (criteria: Criteria) : float list option list =
+        [ for _, metric in criteria.Metrics ->
               if Metrics.NeedsDensity metric then
                   None
               else
-                  Some(overTime yardstick yardstick.Reference metric) ]
+                  Some(overTime criteria criteria.Reference metric) ]
 
-    /// For each method, the runs of its seeds at each time.
+    /// For each method: its name, its runs, and one metric's values as times × seeds.
     let private byMethod (metric: int) (outcomes: Outcome list) =
         [ for name, runs in List.groupBy _.Method outcomes ->
               name, runs, runs |> List.map (fun run -> run.Distances[metric]) |> List.transpose ]
@@ -67,25 +69,33 @@ module internal Comparison =
         Text.number 3 estimate.Mean + (if values.Length > 1 then " ± " + Text.number 2 estimate.Deviation else "")
 
     /// The heads and the rows: means over the seeds, with their deviation.
-    let table (yardstick: Yardstick) (floors: float list option list) (outcomes: Outcome list) =
-        [ "metric"; "method"; "steps"; "seconds"; "CPU seconds" ] @ List.map Text.time yardstick.Times,
-        [ for index, (metric, _) in List.indexed yardstick.Metrics do
-              for name, runs, values in byMethod index outcomes do
-                  let mean digits figure = Text.number digits (List.averageBy figure runs)
-                  let costs = [ mean 7 (_.Steps >> float); mean 3 _.Seconds; mean 3 _.CpuSeconds ]
-                  metric :: name :: costs @ List.map cell values
+    let table (criteria: Criteria) (floors: float list option list) (outcomes: Outcome list) =
+        let heads = [ "metric"; "method"; "steps"; "seconds"; "CPU seconds" ] @ List.map Text.time criteria.Times
 
-              for floor in Option.toList floors[index] do
-                  [ metric; "sampling floor"; ""; ""; "" ] @ List.map (Text.number 3) floor ]
+        let costs (runs: Outcome list) =
+            let mean digits figure = Text.number digits (List.averageBy figure runs)
+            [ mean 7 (fun run -> float run.Steps); mean 3 _.Seconds; mean 3 _.CpuSeconds ]
+
+        let rows =
+            [ for index, (metric, _) in List.indexed criteria.Metrics do
+                  for name, runs, values in byMethod index outcomes do
+                      [ metric; name ] @ costs runs @ List.map cell values
+
+                  for floor in Option.toList floors[index] do
+                      [ metric; "sampling floor"; ""; ""; "" ] @ List.map (Text.number 3) floor ]
+
+        heads, rows
 
     /// What a reader must know to judge the figures.
-    let remarks (yardstick: Yardstick) (outcomes: Outcome list) : string list =
-        [ $"Distances from {yardstick.Name}. None is squared."
-          for name in outcomes |> List.filter (fun run -> run.Steps = 0) |> List.map _.Method |> List.distinct do
+    let remarks (criteria: Criteria) (outcomes: Outcome list) : string list =
+        let untrained = outcomes |> List.filter (fun run -> run.Steps = 0) |> List.map _.Method |> List.distinct
+
+        [ $"Distances from {criteria.Name}. None is squared."
+          for name in untrained do
               $"{name} took no step: its moving frame alone solves this problem. Compare recipe = \"paper\" too." ]
 
-    let sections (yardstick: Yardstick) (floors: float list option list) (outcomes: Outcome list) : Section list =
-        let times = Array.ofList yardstick.Times
+    let sections (criteria: Criteria) (floors: float list option list) (outcomes: Outcome list) : Section list =
+        let times = Array.ofList criteria.Times
         let methods = outcomes |> List.map _.Method |> List.distinct
 
         // There are more methods than series colours.
@@ -105,7 +115,7 @@ module internal Comparison =
             |> Sections.overTime metric ""
 
         let againstEffort =
-            { Title = fst yardstick.Metrics.Head + ", mean over the times"
+            { Title = fst criteria.Metrics.Head + ", mean over the times"
               AcrossLabel = "seconds of training"
               UpLabel = ""
               Layers =
@@ -115,9 +125,9 @@ module internal Comparison =
                           yield! curve (if index = 0 then name else String.Empty) (colour name) seconds errors ] }
 
         [ { Heading = "Results"
-            Blocks = List.map Paragraph (remarks yardstick outcomes) @ [ Table(table yardstick floors outcomes) ] }
+            Blocks = List.map Paragraph (remarks criteria outcomes) @ [ Table(table criteria floors outcomes) ] }
           { Heading = "Error against time"
-            Blocks = [ Figures [ for one in List.mapi againstTime yardstick.Metrics -> Curves(Logarithmic, one) ] ] }
+            Blocks = [ Figures [ for one in List.mapi againstTime criteria.Metrics -> Curves(Logarithmic, one) ] ] }
           { Heading = "Error against training time"
             Blocks =
               [ Paragraph "One curve for each seed. A method that steps through time has a result only at its end."

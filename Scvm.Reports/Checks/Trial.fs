@@ -25,14 +25,19 @@ module internal Trial =
     let cpuSeconds () : float = Environment.CpuUsage.TotalTime.TotalSeconds
 
     let run (cancellation: CancellationToken) (experiment: Experiment) : Trial =
-        let watch, before = Stopwatch.StartNew(), cpuSeconds ()
+        let watch = Stopwatch.StartNew()
+        let before = cpuSeconds ()
         let stages = ref []
 
         let observe (state: TrainingState) =
             let seconds = watch.Elapsed.TotalSeconds
-            let isDue = stages.Value |> List.forall (fun (earlier, _) -> seconds >= 2.0 * earlier)
 
-            if isDue && state.Step > 0 && not state.IsFinished && not (isNull (state.ToSolution().Flow)) then
+            // Each state that is kept has taken twice as long as the last, and only the latest few stay.
+            let isDue = stages.Value |> List.forall (fun (earlier, _) -> seconds >= 2.0 * earlier)
+            let isUnderWay = state.Step > 0 && not state.IsFinished
+            let hasFlow () = not (isNull (state.ToSolution().Flow))
+
+            if isDue && isUnderWay && hasFlow () then
                 stages.Value <- List.truncate mostStages ((seconds, state) :: stages.Value)
 
         let solution = Pipeline.solveWith observe cancellation experiment

@@ -11,7 +11,10 @@ type internal Extent =
     /// The value that lies this share of the way from low to high.
     member extent.At(share: float) = extent.Low + share * extent.Length
 
+    /// The inverse of `At`.
     member extent.ShareOf(value: float) = (value - extent.Low) / extent.Length
+
+    member extent.Contains(value: float) = value >= extent.Low && value <= extent.High
 
     /// Longer by this share of its length at each end.
     member extent.Padded(share: float) = { Low = extent.At(-share); High = extent.At(1.0 + share) }

@@ -11,15 +11,19 @@ let private font = lazy (StbTrueType.CreateFont(Assets.bytes "Inter-Regular.otf"
 
 let private scaleOf (size: float) = StbTrueType.stbtt_ScaleForMappingEmToPixels (font.Value, float32 size)
 
+/// How far the pen moves for a letter, in pixels.
 let private advance (size: float) (letter: int) =
-    let mutable width, bearing = 0, 0
+    let mutable width = 0
+    let mutable bearing = 0
     StbTrueType.stbtt_GetCodepointHMetrics (font.Value, letter, &&width, &&bearing)
     float width * float (scaleOf size)
 
+/// The code points of a text, with spaces in place of control characters.
 let private letters (text: string) = [ for letter in text.EnumerateRunes() -> max (int ' ') letter.Value ]
 
 let private drawLetter (canvas: Canvas) size colour (x: float) (baseline: int) (letter: int) =
-    let scale, shift = scaleOf size, float32 (x - floor x)
+    let scale = scaleOf size
+    let shift = float32 (x - floor x)
     let mutable left, top, right, bottom = 0, 0, 0, 0
 
     StbTrueType.stbtt_GetCodepointBitmapBoxSubpixel (
@@ -35,7 +39,8 @@ let private drawLetter (canvas: Canvas) size colour (x: float) (baseline: int) (
         &&bottom
     )
 
-    let width, height = right - left, bottom - top
+    let width = right - left
+    let height = bottom - top
     let coverage = Array.zeroCreate<byte>(width * height)
     use output = fixed coverage
 
@@ -53,12 +58,9 @@ let private drawLetter (canvas: Canvas) size colour (x: float) (baseline: int) (
     )
 
     for pixel in 0 .. coverage.Length - 1 do
-        canvas.Blend(
-            int (floor x) + left + pixel % width,
-            baseline + top + pixel / width,
-            colour,
-            float coverage[pixel] / 255.0
-        )
+        let column = int (floor x) + left + pixel % width
+        let row = baseline + top + pixel / width
+        canvas.Blend(column, row, colour, float coverage[pixel] / 255.0)
 
 /// The width of a line in pixels.
 let width (size: float) (text: string) = letters text |> List.sumBy (advance size)

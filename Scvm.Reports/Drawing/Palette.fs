@@ -27,11 +27,16 @@ module internal Palette =
 
     /// From Ottosson's Oklab, in which equal distances look equally different. The hue is in degrees.
     let private ofOklch (lightness: float) (chroma: float) (hue: float) =
-        let a, b = chroma * cos (hue * Math.PI / 180.0), chroma * sin (hue * Math.PI / 180.0)
+        let angle = hue * Math.PI / 180.0
+        let a = chroma * cos angle
+        let b = chroma * sin angle
+
+        // These are the responses of the eye's cones to long, medium and short waves.
         let long = pown (lightness + 0.3963377774 * a + 0.2158037573 * b) 3
         let medium = pown (lightness - 0.1055613458 * a - 0.0638541728 * b) 3
         let short = pown (lightness - 0.0894841775 * a - 1.2914855480 * b) 3
 
+        // This is sRGB's transfer function, from linear light to a byte.
         let encode linear =
             let value = if linear <= 0.0031308 then 12.92 * linear else 1.055 * linear ** (1.0 / 2.4) - 0.055
             byte (Math.Clamp(255.0 * value + 0.5, 0.0, 255.0))

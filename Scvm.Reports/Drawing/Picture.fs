@@ -3,6 +3,7 @@ module internal Scvm.Reports.Picture
 
 open System
 
+// All these lengths are in pixels.
 let private longestSide = 440.0
 let private tickSize = 15.0
 let private labelSize = 17.0
@@ -11,11 +12,15 @@ let private headroom = 62.0
 let private footroom = 62.0
 let private gutter = 24.0
 
-/// Round values inside an interval, with their labels.
+/// Round values inside an interval, with their labels. The step is the least of 1, 2 or 5 times a power of ten that
+/// fits into the interval at most six times.
 let ticks (extent: Extent) =
     let power = 10.0 ** floor (log10 (extent.Length / 6.0))
     let step = [ 1.0; 2.0; 5.0; 10.0 ] |> List.map ((*) power) |> List.find (fun step -> extent.Length / step <= 6.01)
-    let digits = Math.Clamp(2 + int (log10 (max (abs extent.Low) (abs extent.High) / step)), 1, 15)
+
+    // A label has enough digits to differ from its neighbours.
+    let largest = max (abs extent.Low) (abs extent.High)
+    let digits = Math.Clamp(2 + int (log10 (largest / step)), 1, 15)
 
     [ for multiple in ceil (extent.Low / step) .. floor (extent.High / step) ->
           multiple * step, (Text.number digits (multiple * step)).Replace('-', '−') ]
@@ -47,17 +52,9 @@ let private drawLayer (canvas: Canvas) (place: float -> float -> float * float) 
         let right, bottom = place window.Across.High window.Up.Low
         canvas.Draw(bitmap, { Left = left; Top = top; Right = right; Bottom = bottom })
 
-let private drawScene (canvas: Canvas) (area: Area) ({ Chart = chart; Window = window }: Scene) =
-    let xOf value = Double.Lerp(area.Left, area.Right, window.Across.ShareOf value)
-    let yOf value = Double.Lerp(area.Bottom, area.Top, window.Up.ShareOf value)
-
-    let rule left top right bottom =
-        canvas.Fill({ Left = left; Top = top; Right = right + 1.0; Bottom = bottom + 1.0 }, Palette.rule, 1.0)
-
-    chart.Layers |> List.iter (drawLayer (canvas.Within area) (fun x y -> xOf x, yOf y))
-
+let private drawLegend (canvas: Canvas) (area: Area) (layers: Layer list) =
     let legend =
-        [ for layer in chart.Layers do
+        [ for layer in layers do
               match layer with
               | Line(name, colour, _, _) when name <> "" -> name, colour
               | _ -> () ]
@@ -65,12 +62,29 @@ let private drawScene (canvas: Canvas) (area: Area) ({ Chart = chart; Window = w
     for row, (name, colour) in List.indexed legend do
         Lettering.write canvas tickSize colour 1.0 (area.Right - 8.0, area.Top + 20.0 * float (row + 1)) name
 
+/// The horizontal position in pixels of a value.
+let private pixelAcross (area: Area) (window: Window) (value: float) =
+    Double.Lerp(area.Left, area.Right, window.Across.ShareOf value)
+
+/// The vertical position in pixels of a value.
+let private pixelUp (area: Area) (window: Window) (value: float) =
+    Double.Lerp(area.Bottom, area.Top, window.Up.ShareOf value)
+
+/// Draws the border and the ticks with their labels.
+let private drawAxes (canvas: Canvas) (area: Area) (window: Window) =
+    let xOf = pixelAcross area window
+    let yOf = pixelUp area window
+
+    let rule left top right bottom =
+        canvas.Fill({ Left = left; Top = top; Right = right + 1.0; Bottom = bottom + 1.0 }, Palette.rule, 1.0)
+
     for y in [ area.Top; area.Bottom ] do
         rule area.Left y area.Right y
 
     for x in [ area.Left; area.Right ] do
         rule x area.Top x area.Bottom
 
+    // Where the labels would overlap, only every second or third tick gets one.
     let acrossTicks = ticks window.Across
     let room = acrossTicks |> List.sumBy (fun (_, label) -> Lettering.width tickSize label + 12.0)
     let stride = int (ceil (room / (area.Right - area.Left)))
@@ -85,6 +99,7 @@ let private drawScene (canvas: Canvas) (area: Area) ({ Chart = chart; Window = w
         rule (area.Left - 5.0) (round (yOf value)) area.Left (round (yOf value))
         Lettering.write canvas tickSize Palette.muted 1.0 (area.Left - 9.0, yOf value + 5.0) label
 
+let private drawTitles (canvas: Canvas) (area: Area) (chart: Chart) =
     // A long name is cut off before it reaches the next scene.
     let labels =
         canvas.Within
@@ -98,42 +113,50 @@ let private drawScene (canvas: Canvas) (area: Area) ({ Chart = chart; Window = w
     Lettering.write labels labelSize Palette.muted 0.0 (area.Left, area.Top - 9.0) chart.UpLabel
     Lettering.write labels titleSize Palette.ink 0.5 (middle, area.Top - 33.0) chart.Title
 
-/// The room for a scene with its labels, which suits all of these scenes, and the scene's own area inside it.
-let private layout (scenes: Scene[]) =
-    let width, height = sizeOf scenes[0].Window
-    let labels = scenes |> Seq.collect (fun scene -> ticks scene.Window.Up) |> Seq.map (snd >> Lettering.width tickSize)
-    let left = ceil (Seq.max labels) + gutter
+let private drawScene (canvas: Canvas) (area: Area) ({ Chart = chart; Window = window }: Scene) =
+    let place x y = pixelAcross area window x, pixelUp area window y
+    chart.Layers |> List.iter (drawLayer (canvas.Within area) place)
+    drawLegend canvas area chart.Layers
+    drawAxes canvas area window
+    drawTitles canvas area chart
 
-    left + width + gutter,
-    headroom + height + footroom,
-    { Left = left; Top = headroom; Right = left + width; Bottom = headroom + height }
+/// The room for a scene with its labels, and the area inside it where the scene itself is drawn.
+type private Panel = { FullWidth: float; FullHeight: float; Inner: Area }
+
+/// A panel that suits all of these scenes.
+let private layout (scenes: Scene[]) : Panel =
+    let width, height = sizeOf scenes[0].Window
+    let upTicks = scenes |> Seq.collect (fun scene -> ticks scene.Window.Up)
+    let widestLabel = upTicks |> Seq.map (snd >> Lettering.width tickSize) |> Seq.max
+    let left = ceil widestLabel + gutter
+
+    { FullWidth = left + width + gutter
+      FullHeight = headroom + height + footroom
+      Inner = { Left = left; Top = headroom; Right = left + width; Bottom = headroom + height } }
+
+let private moved (x: float) (y: float) (area: Area) : Area =
+    { Left = area.Left + x; Top = area.Top + y; Right = area.Right + x; Bottom = area.Bottom + y }
 
 /// The scenes side by side, in rows of at most six.
 let strip (scenes: Scene[]) =
-    let width, height, area = layout scenes
+    let panel = layout scenes
     let rows = (scenes.Length + 5) / 6
     let columns = (scenes.Length + rows - 1) / rows
-    let canvas = Canvas(columns * int width, rows * int height)
+    let canvas = Canvas(columns * int panel.FullWidth, rows * int panel.FullHeight)
 
     for index, scene in Array.indexed scenes do
-        let x, y = float (index % columns) * width, float (index / columns) * height
-
-        drawScene
-            canvas
-            { Left = area.Left + x
-              Top = area.Top + y
-              Right = area.Right + x
-              Bottom = area.Bottom + y }
-            scene
+        let x = float (index % columns) * panel.FullWidth
+        let y = float (index / columns) * panel.FullHeight
+        drawScene canvas (moved x y panel.Inner) scene
 
     canvas.Bitmap
 
 /// One bitmap for each scene, all of one size.
 let frames (scenes: Scene[]) =
-    let width, height, area = layout scenes
+    let panel = layout scenes
 
     scenes
     |> Array.map (fun scene ->
-        let canvas = Canvas(int width, int height)
-        drawScene canvas area scene
+        let canvas = Canvas(int panel.FullWidth, int panel.FullHeight)
+        drawScene canvas panel.Inner scene
         canvas.Bitmap)

@@ -6,10 +6,12 @@ open System.Globalization
 module internal Text =
     /// A number to this many significant digits, in any locale.
     let number (digits: int) (value: float) =
-        let rounded =
-            Double.Parse(value.ToString($"G{digits}", CultureInfo.InvariantCulture), CultureInfo.InvariantCulture)
+        let invariant = CultureInfo.InvariantCulture
+        let rounded = Double.Parse(value.ToString($"G{digits}", invariant), invariant)
+        let isModerate = abs rounded >= 1e-3 && abs rounded < 1e7
+        let format = if rounded = 0.0 || isModerate then "R" else "0.##############e0"
 
-        let isPlain = rounded = 0.0 || abs rounded >= 1e-3 && abs rounded < 1e7
-        (rounded + 0.0).ToString((if isPlain then "R" else "0.##############e0"), CultureInfo.InvariantCulture)
+        // Adding zero turns −0 into 0.
+        (rounded + 0.0).ToString(format, invariant)
 
     let time (value: float) = $"t = {number 4 value}"

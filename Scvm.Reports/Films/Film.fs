@@ -26,6 +26,7 @@ module internal Film =
         |> Array.distinct
         |> Array.sort
 
+    /// Whether the solution has a law at a time. Some methods refuse the times just after the start.
     let private isOffered (solution: Solution) (time: float) =
         try
             solution.At time |> ignore
@@ -50,7 +51,7 @@ module internal Film =
     /// The most times that one picture shows.
     let mostSnapshots = 36
 
-    /// A few times that tell the story: the key times if there are any, or else more early times than late ones.
+    /// The times for snapshots: the key times if there are any, or else more early times than late ones.
     let highlights (solution: Solution) =
         let landmarks = Array.distinct [| 0.0; yield! keyTimes solution.Problem; solution.Time |]
 
@@ -62,7 +63,7 @@ module internal Film =
         |> Array.filter (isOffered solution)
 
     /// Follows the particles through all the times at once. A solution with no flow is sampled at each time instead.
-    let shoot (count: int) (times: float[]) (solution: Solution) =
+    let ofSolution (count: int) (times: float[]) (solution: Solution) =
         // This bounds the memory and the work in high dimension.
         let count = min count (max 500 (150_000 / solution.Dimension))
 
@@ -101,10 +102,13 @@ module internal Extent =
 
     /// The interval that holds the bulk of every frame, with a margin.
     let ofFrames (frames: float[][]) =
-        let each = Array.map ofBulk frames
-        let whole = { Low = each |> Seq.map _.Low |> Seq.min; High = each |> Seq.map _.High |> Seq.max }
+        let bulks = Array.map ofBulk frames
+        let low = bulks |> Seq.map _.Low |> Seq.min
+        let high = bulks |> Seq.map _.High |> Seq.max
+        let whole = { Low = low; High = high }
         (withLength whole).Padded 0.08
 
+    /// The part of an interval that lies between a variable's walls.
     let within (boundary: Boundary) (extent: Extent) =
         { Low = max extent.Low boundary.Min; High = min extent.High boundary.Max }
 
@@ -116,8 +120,8 @@ module internal Extent =
 
 [<CompilationRepresentation(CompilationRepresentationFlags.ModuleSuffix)>]
 module internal Window =
-    /// To scale, unless one side is so much longer that the two coordinates can hardly share a unit.
-    /// A narrow window is widened.
+    /// A window that is to scale, unless one side is eight times the other, so that they can hardly share a unit.
+    /// In a window that is to scale, the short side is widened to half the long one.
     let create (across: Extent) (up: Extent) =
         let longest = max across.Length up.Length
         let widened (extent: Extent) = extent.Padded(max 0.0 (longest / 4.0 / extent.Length - 0.5))

@@ -11,14 +11,15 @@ module internal Grid =
 
     /// The centres of the cells, in the order of a grid's values.
     let points (size: int) (window: Window) =
-        let across, up = centres size window.Across, centres size window.Up
+        let across = centres size window.Across
+        let up = centres size window.Up
         Array.init (size * size) (fun cell -> [| across[cell % size]; up[cell / size] |])
 
     /// The greatest value in the square that reaches this many cells around each cell.
     let dilate (reach: int) (grid: Grid) =
         let size = grid.Size
 
-        // Works along the rows and transposes, so that twice covers both directions.
+        // A pass works along the rows and transposes, so two passes cover both directions.
         let pass (values: float[]) =
             let result = Array.zeroCreate values.Length
 
@@ -37,9 +38,11 @@ module internal Grid =
 
     let map (change: float -> float) (grid: Grid) = { grid with Values = Array.map change grid.Values }
 
-    /// The same window with finer cells, by Catmull-Rom interpolation.
+    /// The same window with finer cells, by Catmull-Rom interpolation. Between b and c of four values a, b, c, d,
+    /// that is the cubic with the slopes (c − a) / 2 at b and (d − b) / 2 at c.
     let refine (factor: int) (grid: Grid) =
-        let size, fine = grid.Size, grid.Size * factor
+        let size = grid.Size
+        let fine = grid.Size * factor
 
         let pass (values: float[]) =
             let rows = values.Length / size
@@ -47,7 +50,8 @@ module internal Grid =
 
             for column in 0 .. fine - 1 do
                 let place = (float column + 0.5) / float factor - 0.5
-                let left, t = int (floor place), place - floor place
+                let left = int (floor place)
+                let t = place - floor place
 
                 for row in 0 .. rows - 1 do
                     let inline at offset = values[row * size + Math.Clamp(left + offset, 0, size - 1)]
@@ -66,7 +70,9 @@ module internal Grid =
 
         for cell in 0 .. grid.Values.Length - 1 do
             let colour = colourOf grid.Values[cell]
-            let first = 4 * ((size - 1 - cell / size) * size + cell % size)
+            // A grid's rows count from the bottom, and a bitmap's from the top.
+            let row = size - 1 - cell / size
+            let first = 4 * (row * size + cell % size)
             pixels[first] <- colour.Red
             pixels[first + 1] <- colour.Green
             pixels[first + 2] <- colour.Blue

@@ -33,6 +33,7 @@ module internal Projection =
         let largest =
             [| 0 .. dimension - 1 |] |> Array.sortByDescending (fun i -> eigen.EigenValues[i].Real) |> Array.take 3
 
+        // An eigenvector's sign is arbitrary. It is chosen so that the third moment along it is positive.
         let oriented (direction: float[]) =
             if offsets |> Array.sumBy (fun offset -> pown (dot offset direction) 3) < 0.0 then
                 Array.map (~-) direction
@@ -52,8 +53,10 @@ module internal Projection =
                    if time = 0.0 || Array.contains time keys then
                        centre cloud |]
 
-        let directions = (principal (if keys.Length > 0 && shapes.Length > 0 then shapes else film.Clouds)).Directions
-        let up, near = directions[0], directions[2]
+        let deciding = if keys.Length > 0 && shapes.Length > 0 then shapes else film.Clouds
+        let directions = (principal deciding).Directions
+        let up = directions[0]
+        let near = directions[2]
 
         // Taking the cross product keeps a right hand from showing as a left one.
         let right = Array.init 3 (fun i -> up[(i + 1) % 3] * near[(i + 2) % 3] - up[(i + 2) % 3] * near[(i + 1) % 3])

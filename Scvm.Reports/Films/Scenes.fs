@@ -4,7 +4,8 @@ module internal Scvm.Reports.Scenes
 open System
 open Scvm
 
-let private scene (window: Window) (across: string, up: string) (title: string) (layers: Layer list) =
+/// A scene from its window, the labels of its two axes, its title and its layers.
+let scene (window: Window) (across: string, up: string) (title: string) (layers: Layer list) =
     { Chart = { Title = title; AcrossLabel = across; UpLabel = up; Layers = layers }
       Window = window }
 
@@ -32,19 +33,23 @@ let private profiles (film: Film) (variable: int) (frames: (string * Profile)[])
             | _ -> None)
         |> Array.sort
 
+    // The common scale reaches the highest peak, but no further than three times the median one.
     let common = if peaks.Length = 0 then 1.0 else min (Array.last peaks) (3.0 * peaks[peaks.Length / 2])
-    let across, colour = Extent.ofVariable film variable, Palette.series 0
+    let across = Extent.ofVariable film variable
+    let colour = Palette.series 0
 
-    [| for title, profile in frames ->
-           let top, layers =
-               match profile with
-               | AllAt place -> common, [ Line("", colour, [| place; place |], [| -common; 2.0 * common |]) ]
-               | Curve(places, heights) ->
-                   max common (Array.max heights),
-                   [ Band(colour, places, Array.zeroCreate places.Length, heights); Line("", colour, places, heights) ]
+    let draw (title: string) (top: float) (layers: Layer list) =
+        let window = { Across = across; Up = { Low = 0.0; High = 1.06 * top }; IsToScale = false }
+        scene window (film.Problem.Names[variable], "density") title layers
 
-           let window = { Across = across; Up = { Low = 0.0; High = 1.06 * top }; IsToScale = false }
-           scene window (film.Problem.Names[variable], "density") title layers |]
+    [| for title, profile in frames do
+           match profile with
+           | AllAt place ->
+               let spike = Line("", colour, [| place; place |], [| -common; 2.0 * common |])
+               draw title common [ spike ]
+           | Curve(places, heights) ->
+               let filling = Band(colour, places, Array.zeroCreate places.Length, heights)
+               draw title (max common (Array.max heights)) [ filling; Line("", colour, places, heights) ] |]
 
 /// The density of a film in one dimension.
 let line (film: Film) =
@@ -62,7 +67,8 @@ let marginal (film: Film) (variable: int) =
 
 /// The window of a film in two dimensions, which ends at any walls.
 let planeWindow (film: Film) =
-    let window, domain = Window.create (Extent.ofVariable film 0) (Extent.ofVariable film 1), film.Problem.Domain
+    let window = Window.create (Extent.ofVariable film 0) (Extent.ofVariable film 1)
+    let domain = film.Problem.Domain
 
     { window with
         Across = Extent.within domain[0] window.Across
@@ -76,7 +82,8 @@ let obstacleImage (ridges: Grid) =
 
 /// Particles over the density and the obstacles, for a film in two dimensions. The density has this many cells a side.
 let plane (cells: int) (film: Film) =
-    let window, names = planeWindow film, film.Problem.Names
+    let window = planeWindow film
+    let names = film.Problem.Names
     let obstaclesAt = Obstacles.find film.Problem window
 
     // Obstacles that stand still are the same grid in every frame, and so become one image.
@@ -85,27 +92,30 @@ let plane (cells: int) (film: Film) =
     film
     |> Film.mapFrames (fun time cloud ->
         let density = Density.onPlane cells film.Solution time cloud
+        let title = Text.time time + (if density.IsSome then "" else ", particles only")
 
         [ for grid in Option.toList density do
-              let top = Density.highLevel grid
-              grid |> Grid.refine 4 |> Grid.toImage (fun value -> Palette.shade (value / top)) (fun _ -> 1.0)
+              Density.toImage grid
           for ridges in Option.toList (obstaclesAt time) do
               images.GetOrAdd(ridges, lazy (obstacleImage ridges)).Value
           dots Palette.particle 400 cloud ]
-        |> scene window (names[0], names[1]) (Text.time time + (if density.IsSome then "" else ", particles only")))
+        |> scene window (names[0], names[1]) title)
 
 /// Draws the points from the farthest to the nearest, each lighter than those behind it.
 let private shaded (window: Window) (cloud: float[][]) =
-    let longest, depths =
-        max window.Across.Length window.Up.Length, Film.column 2 cloud |> Extent.ofBulk |> Extent.withLength
+    let longest = max window.Across.Length window.Up.Length
+    let depths = Film.column 2 cloud |> Extent.ofBulk |> Extent.withLength
 
     let pixels (extent: Extent) = if window.IsToScale then ceil (720.0 * extent.Length / longest) else 720.0
-    let width, height = pixels window.Across, pixels window.Up
+    let width = pixels window.Across
+    let height = pixels window.Up
     let canvas = Canvas(int width, int height)
 
     for point in cloud |> Array.sortBy (fun point -> point[2]) do
         let centre = width * window.Across.ShareOf point[0], height * (1.0 - window.Up.ShareOf point[1])
         let nearness = depths.ShareOf point[2]
+
+        // A darker rim sets each point off from those behind it.
         canvas.Disc(centre, 2.9, Palette.depth (nearness - 0.25), 0.6)
         canvas.Disc(centre, 2.1, Palette.depth nearness, 1.0)
 

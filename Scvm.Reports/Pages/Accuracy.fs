@@ -28,7 +28,8 @@ let private table (distances: Distance list) =
 
 let private chart (metric: Metric, distances: Distance list) =
     let ordered = distances |> List.sortBy _.Time |> List.toArray
-    let times, means = ordered |> Array.map _.Time, ordered |> Array.map _.Estimate.Mean
+    let times = ordered |> Array.map _.Time
+    let means = ordered |> Array.map _.Estimate.Mean
 
     let shifted sign =
         ordered |> Array.map (fun distance -> distance.Estimate.Mean + sign * distance.Estimate.Deviation)

@@ -8,7 +8,7 @@ let private mostWalls = 6
 let private nameOf (solution: Solution) (wall: WallExit) =
     solution.Problem.Names[wall.Variable] + (if wall.IsMax then " at max" else " at min")
 
-let private blocks (solution: Solution) =
+let private overTime (solution: Solution) =
     // Most mass often leaves early, so the times crowd towards the start.
     let times = [| for step in 1..60 -> solution.Time * pown (float step / 60.0) 2 |]
     let passages = times |> Array.map (fun time -> Passage.Of(solution, time))
@@ -51,4 +51,4 @@ let section (solution: Solution) =
       Blocks =
         if not solution.Problem.Absorbs then []
         elif solution.Problem.IsStationary then [ steady solution ]
-        else blocks solution }
+        else overTime solution }

@@ -33,39 +33,41 @@ let private curves (solution: Solution) (formula: Expr) : Scene =
             found |> Array.map (fun density -> max 0.0 (density.Value + errors * density.StandardError))
 
         let colour = Palette.series index
+        let upper = shifted 2.0
+        let band = Band(colour, places, shifted -2.0, upper)
+        let line = Line(caption solution time, colour, places, shifted 0.0)
+        places, upper, [ band; line ]
 
-        places,
-        shifted 2.0,
-        [ Band(colour, places, shifted -2.0, shifted 2.0); Line(caption solution time, colour, places, shifted 0.0) ]
-
-    let places, heights, layers = timesOf solution |> Array.mapi curve |> Array.unzip3
-    let places, heights = Array.concat places, Array.concat heights
+    let placesByTime, heightsByTime, layers = timesOf solution |> Array.mapi curve |> Array.unzip3
+    let places = Array.concat placesByTime
+    let heights = Array.concat heightsByTime
     let name = FormulaText.Of(formula, solution.Problem.Names)
 
     if not (Array.exists (fun height -> height > 0.0) heights) then
         raise (InputException $"'{name}' takes only a few values, so it has no density to draw. Ask for its mean.")
 
-    { Chart = { Title = ""; AcrossLabel = name; UpLabel = "density"; Layers = List.concat layers }
-      Window =
-        { Across = Extent.withLength { Low = Array.min places; High = Array.max places }
-          Up = { Low = 0.0; High = 1.06 * Array.max heights }
-          IsToScale = false } }
+    let across = Extent.withLength { Low = Array.min places; High = Array.max places }
+    let up = { Low = 0.0; High = 1.06 * Array.max heights }
+    Scenes.scene { Across = across; Up = up; IsToScale = false } (name, "density") "" (List.concat layers)
 
 /// Shares each weighted point among the four nearest cells, which is smoother than a histogram.
+/// Point i has the coordinates pairs[2i] and pairs[2i + 1].
 let private binned (window: Window) (pairs: float[]) (weights: float[]) : Grid =
     let values = Array.zeroCreate<float>(cells * cells)
 
     let nearest (extent: Extent) (value: float) =
         let place = extent.ShareOf value * float cells - 0.5
-        let below, share = int (floor place), place - floor place
+        let below = int (floor place)
+        let share = place - floor place
         [ max 0 below, 1.0 - share; min (cells - 1) (below + 1), share ]
 
-    let isInside (extent: Extent) value = value >= extent.Low && value <= extent.High
-
     for i in 0 .. weights.Length - 1 do
-        if isInside window.Across pairs[2 * i] && isInside window.Up pairs[2 * i + 1] then
-            for row, up in nearest window.Up pairs[2 * i + 1] do
-                for column, across in nearest window.Across pairs[2 * i] do
+        let x = pairs[2 * i]
+        let y = pairs[2 * i + 1]
+
+        if window.Across.Contains x && window.Up.Contains y then
+            for row, up in nearest window.Up y do
+                for column, across in nearest window.Across x do
                     values[row * cells + column] <- values[row * cells + column] + weights[i] * up * across
 
     { Window = window; Size = cells; Values = values }
@@ -84,18 +86,12 @@ let private joint (solution: Solution) (formula: Expr) (time: float) : Scene =
         (drawn |> Array.chunkBySize 2 |> Film.column axis |> Extent.ofBulk |> Extent.withLength).Padded 0.08
 
     let window = { Across = extent 0; Up = extent 1; IsToScale = false }
+
+    // A quadrature on the density is smoother than the draws, but exists only for some laws.
     let rule = Cubature.OnDensity(law, solution.Problem.Domain, key) |> Option.ofObj |> Option.defaultValue sample
     let density = binned window (Array.concat (rule.Evaluate pair)) (Array.concat rule.Weights)
-    let top = Density.highLevel density
     let name (axis: int) = FormulaText.Of(formula[axis], solution.Problem.Names)
-
-    { Chart =
-        { Title = caption solution time
-          AcrossLabel = name 0
-          UpLabel = name 1
-          Layers =
-            [ density |> Grid.refine 4 |> Grid.toImage (fun value -> Palette.shade (value / top)) (fun _ -> 1.0) ] }
-      Window = window }
+    Scenes.scene window (name 0, name 1) (caption solution time) [ Density.toImage density ]
 
 /// One scene for a scalar, and one for each time for a pair.
 let scenes (solution: Solution) (formula: Expr) : Scene list =

@@ -6,7 +6,8 @@ open System.Security.Cryptography
 open System.Text
 open Giraffe.ViewEngine
 
-let private place (shown: Figure) =
+/// The empty element into which the page's scripts draw a figure.
+let private placeholder (shown: Figure) =
     let kind =
         match shown with
         | Moving(Small, _) -> "moving small"
@@ -45,15 +46,17 @@ let private block (block: Block) =
     | Code text -> pre [] [ str text ]
     | Facts facts -> dl [] [ for name, value in facts -> div [] [ dt [] [ str name ]; dd [] [ str value ] ] ]
     | Table(heads, rows) -> table [] (row th heads :: List.map (row td) rows)
-    | Figures figures -> div [ _class "figures" ] (List.map place figures)
+    | Figures figures -> div [ _class "figures" ] (List.map placeholder figures)
     | Slider(times, keyTimes) -> slider times keyTimes
 
 /// The browser is to run these scripts and no others, and to fetch nothing.
 let private policy (scripts: string list) =
-    let hashes =
-        [ for code in scripts -> $"'sha256-{Convert.ToBase64String(SHA256.HashData(Encoding.UTF8.GetBytes code))}'" ]
+    let source (code: string) =
+        let hash = SHA256.HashData(Encoding.UTF8.GetBytes code)
+        $"'sha256-{Convert.ToBase64String hash}'"
 
-    $"""default-src 'none'; img-src data: blob:; style-src 'unsafe-inline'; script-src {String.concat " " hashes}"""
+    let sources = scripts |> List.map source |> String.concat " "
+    $"default-src 'none'; img-src data: blob:; style-src 'unsafe-inline'; script-src {sources}"
 
 let render (heading: string) (sections: Section list) : string =
     let blocks = sections |> List.collect _.Blocks
@@ -88,10 +91,8 @@ let render (heading: string) (sections: Section list) : string =
               if not part.Blocks.IsEmpty then
                   section [] (h2 [] [ str part.Heading ] :: List.map block part.Blocks) ]
 
-    let data =
-        script [ _id "data"; _type "application/json" ] [ rawText (PageData.serialise (defaultArg times [||]) figures) ]
-
-    html
-        [ _lang "en" ]
-        [ head [] header; body [] (main [] content :: data :: [ for code in scripts -> script [] [ rawText code ] ]) ]
-    |> RenderView.AsString.htmlDocument
+    let json = PageData.serialise (defaultArg times [||]) figures
+    let data = script [ _id "data"; _type "application/json" ] [ rawText json ]
+    let programs = [ for code in scripts -> script [] [ rawText code ] ]
+    let page = html [ _lang "en" ] [ head [] header; body [] (main [] content :: data :: programs) ]
+    RenderView.AsString.htmlDocument page

@@ -6,6 +6,7 @@ open System.Collections.Generic
 open System.Runtime.InteropServices
 open System.Text.Json
 
+/// JSON has no NaN, so a value that is not finite becomes null, which also breaks a curve.
 let private orNull (round: float -> float) =
     Array.map (fun value -> if Double.IsFinite value then Nullable(round value) else Nullable())
 
@@ -14,7 +15,12 @@ let private compact (values: float[]) =
     let finite = Array.filter Double.IsFinite values
     let spread = if finite.Length = 0 then 0.0 else Array.max finite - Array.min finite
     let decimals = 5.0 - floor (log10 spread)
-    values |> orNull (if decimals <= 15.0 then (fun value -> Math.Round(value, max 0 (int decimals))) else id)
+
+    // Math.Round takes at most 15 decimals.
+    if decimals <= 15.0 then
+        values |> orNull (fun value -> Math.Round(value, max 0 (int decimals)))
+    else
+        values |> orNull id
 
 let private ends (extent: Extent) = [| extent.Low; extent.High |]
 
@@ -63,11 +69,12 @@ let private cloud (cloud: Cloud) =
         let steps variable value =
             int16 (Math.Clamp(round ((value - extents[variable].Middle) / unit), -32767.0, 32767.0))
 
-        Convert.ToBase64String(MemoryMarshal.AsBytes(ReadOnlySpan(Array.collect (Array.mapi steps) points)))
+        let offsets = Array.collect (Array.mapi steps) points
+        Convert.ToBase64String(MemoryMarshal.AsBytes(ReadOnlySpan offsets))
 
-    {| labels =
-        (cloud.Names, extents)
-        ||> Array.map2 (fun name extent -> $"{name}: {Text.number 3 extent.Low} to {Text.number 3 extent.High}")
+    let label (name: string) (extent: Extent) = $"{name}: {Text.number 3 extent.Low} to {Text.number 3 extent.High}"
+
+    {| labels = Array.map2 label cloud.Names extents
        box = extents |> Array.map (fun extent -> extent.Length / 2.0 / unit)
        view = cloud.View
        colours = Array.init 48 (fun level -> Palette.toHex (Palette.depth (float level / 47.0)))
@@ -75,6 +82,7 @@ let private cloud (cloud: Cloud) =
 
 /// The serialiser escapes the characters of markup, so no text can end the script block that holds the result.
 let serialise (times: float[]) (figures: Figure list) =
+    // A bitmap that several scenes show is stored once, and they refer to it by its index.
     let images = OrderedDictionary<Bitmap, unit>()
 
     let imageIndex bitmap =
@@ -91,8 +99,6 @@ let serialise (times: float[]) (figures: Figure list) =
             | Moving(_, scenes) -> {| charts = Array.map scene scenes |}
             | Rotatable points -> {| cloud = cloud points |})
 
-    JsonSerializer.Serialize
-        {| times = Array.map Text.time times
-           figures = described
-           images =
-            [| for bitmap in images.Keys -> "data:image/png;base64," + Convert.ToBase64String(Bitmap.toPng bitmap) |] |}
+    let address bitmap = "data:image/png;base64," + Convert.ToBase64String(Bitmap.toPng bitmap)
+    let addresses = [| for bitmap in images.Keys -> address bitmap |]
+    JsonSerializer.Serialize {| times = Array.map Text.time times; figures = described; images = addresses |}

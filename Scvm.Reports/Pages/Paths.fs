@@ -15,39 +15,35 @@ let private joined (tracks: Film) (coordinate: float -> float[] -> float) =
 
                coordinate tracks.Times[step] point |]
 
+/// The paths in a window of the plane that `project` takes points to, over a background.
+let private drawPaths (tracks: Film) (project: float[][] -> float[][]) window labels (background: Layer list) =
+    let along axis = joined tracks (fun _ point -> project [| point |] |> Film.column axis |> Array.head)
+    let ends = project (Array.last tracks.Clouds)
+    let trails = Trail(Palette.series 0, along 0, along 1)
+    let dots = Dots(Palette.particle, Film.column 0 ends, Film.column 1 ends)
+    Still(Scenes.scene window labels "Paths, with a dot where each ends" (background @ [ trails; dots ]))
+
+/// The paths among any obstacles in two dimensions, or else in the plane where the film varies most.
 let private pathsInPlane (film: Film) (tracks: Film) =
     let problem = film.Problem
 
-    let project, (across, up), window, obstacles =
-        if problem.Dimension = 2 then
-            let window = Scenes.planeWindow film
-            id, (problem.Names[0], problem.Names[1]), window, Obstacles.find problem window problem.Time
-        else
-            let directions, labels = Scenes.principalPlane film
-            let project = Projection.apply directions
-            project, labels, Window.ofFrames (Array.map project film.Clouds), None
-
-    let along axis = joined tracks (fun _ point -> project [| point |] |> Film.column axis |> Array.head)
-    let ends = project (Array.last tracks.Clouds)
-
-    let layers =
-        [ yield! obstacles |> Option.map Scenes.obstacleImage |> Option.toList
-          Trail(Palette.series 0, along 0, along 1)
-          Dots(Palette.particle, Film.column 0 ends, Film.column 1 ends) ]
-
-    Still
-        { Chart =
-            { Title = "Paths, with a dot where each ends"
-              AcrossLabel = across
-              UpLabel = up
-              Layers = layers }
-          Window = window }
+    if problem.Dimension = 2 then
+        let window = Scenes.planeWindow film
+        let obstacles = Obstacles.find problem window problem.Time |> Option.map Scenes.obstacleImage
+        drawPaths tracks id window (problem.Names[0], problem.Names[1]) (Option.toList obstacles)
+    else
+        let directions, labels = Scenes.principalPlane film
+        let project = Projection.apply directions
+        let window = Window.ofFrames (Array.map project film.Clouds)
+        drawPaths tracks project window labels []
 
 let section (film: Film) =
     let blocks () =
-        let tracks = Film.shoot 48 (Film.times 160 film.Solution) film.Solution
+        let tracks = Film.ofSolution 48 (Film.times 160 film.Solution) film.Solution
         let name = film.Problem.Names[0]
-        let trail = Trail(Palette.series 0, joined tracks (fun time _ -> time), joined tracks (fun _ point -> point[0]))
+        let times = joined tracks (fun time _ -> time)
+        let places = joined tracks (fun _ point -> point[0])
+        let trail = Trail(Palette.series 0, times, places)
 
         [ Paragraph
               "Particles are carried by the velocity, so their paths are smooth even where the equation has noise."

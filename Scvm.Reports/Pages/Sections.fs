@@ -5,7 +5,8 @@ open System
 open System.Text.Json
 open Scvm
 
-let private mostVariables = 6
+/// The most variables that get a curve or a figure of their own.
+let mostVariables = 6
 
 /// A chart whose horizontal axis is the time.
 let overTime (title: string) (label: string) (layers: Layer list) =
@@ -13,6 +14,7 @@ let overTime (title: string) (label: string) (layers: Layer list) =
 
 let private shownVariables (problem: Problem) = [ 0 .. min mostVariables problem.Dimension - 1 ]
 
+/// A remark that only the first variables are shown, or nothing if all are.
 let private firstOf (problem: Problem) =
     if problem.Dimension > mostVariables then
         $" (the first {mostVariables} of {problem.Dimension})"
@@ -54,8 +56,9 @@ let evolution (film: Film) =
                   + "Particles are orange, and any narrow ridges of the potential are grey."
               ) ]
         | 3 ->
-            [ Figures
-                  [ Rotatable { Names = Seq.toArray problem.Names; Frames = film.Clouds; View = Projection.view film } ]
+            let cloud = { Names = Seq.toArray problem.Names; Frames = film.Clouds; View = Projection.view film }
+
+            [ Figures [ Rotatable cloud ]
               Paragraph "Nearer particles are lighter. Drag to turn the cloud; click on it and scroll to zoom." ]
         | _ ->
             [ Figures [ Moving(Large, Scenes.components film) ]
@@ -97,29 +100,35 @@ let private settings (options: SolverOptions) =
           | :? Precision as value -> "precision", (if value = Precision.Bits32 then "single" else "double")
           | value -> snakeCase option.Name, JsonNamingPolicy.KebabCaseLower.ConvertName(string value) ]
 
+let private curve (points: (float * float) list) : Layer list =
+    let across, up = Array.unzip (Array.ofList points)
+    [ Line("", Palette.series 0, across, up) ]
+
+let private lossFigure (state: TrainingState) : Figure =
+    let history = [ for struct (step, loss) in state.History -> float step, loss ]
+    let losses = List.map snd history
+    let least = List.min losses
+    let scale = if least > 0.0 && List.max losses > 10.0 * least then Logarithmic else Linear
+    Curves(scale, { Title = "Training loss"; AcrossLabel = "step"; UpLabel = ""; Layers = curve history })
+
+let private growthFigure (verdict: Verdict) : Figure =
+    let title =
+        if verdict.IsBound then
+            "Bound on the KL divergence up to each time"
+        else
+            "Residual up to each time (not a bound)"
+
+    let growth = [ for struct (time, error) in verdict.Growth -> time, error ]
+    Curves(FromZero, overTime title "" (curve growth))
+
 let training (solution: Solution) =
     let state = solution.State
 
-    let curve (points: (float * float) seq) =
-        [ Line("", Palette.series 0, [| for x, _ in points -> x |], [| for _, y in points -> y |]) ]
-
     let figures =
         [ if state.History.Count > 1 then
-              let losses = [ for struct (step, loss) in state.History -> float step, loss ]
-              let least, most = losses |> List.map snd |> List.min, losses |> List.map snd |> List.max
-              let scale = if least > 0.0 && most > 10.0 * least then Logarithmic else Linear
-              Curves(scale, { Title = "Training loss"; AcrossLabel = "step"; UpLabel = ""; Layers = curve losses })
-          let verdict = solution.Verdict
-
-          if verdict.Growth.Count > 0 then
-              let title =
-                  if verdict.IsBound then
-                      "Bound on the KL divergence up to each time"
-                  else
-                      "Residual up to each time (not a bound)"
-
-              let growth = curve [ for struct (time, error) in verdict.Growth -> time, error ]
-              Curves(FromZero, overTime title "" growth) ]
+              lossFigure state
+          if solution.Verdict.Growth.Count > 0 then
+              growthFigure solution.Verdict ]
 
     { Heading = "Training"
       Blocks =

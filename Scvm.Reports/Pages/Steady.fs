@@ -3,13 +3,12 @@ module internal Scvm.Reports.Steady
 
 open Scvm
 
-let private mostVariables = 6
 let private streaks = 350
 
 let private retitled (title: string) (scene: Scene) = { scene with Chart = { scene.Chart with Title = title } }
 
 /// A film of one frame.
-let shoot (count: int) (solution: Solution) : Film =
+let singleFrame (count: int) (solution: Solution) : Film =
     { Solution = solution
       Times = [| 0.0 |]
       Clouds = [| solution.At(0.0).Sample(count, RandomKey(0L).Split "pictures") |] }
@@ -23,10 +22,14 @@ let private current (film: Film) : Scene option =
     let velocities = film.Solution.Flow.Velocity(film.Solution.Time, points)
     let scores = film.Solution.Flow.Score(film.Solution.Time, points)
     let window = Scenes.planeWindow film
+
+    // Speeds are measured in windows per unit of time, and the upper quartile counts as typical.
     let speed (v: float[]) = System.Double.Hypot(v[0] / window.Across.Length, v[1] / window.Up.Length)
     let typical (rows: float[][]) = rows |> Array.map speed |> Array.sort |> Array.item (3 * rows.Length / 4)
+
     let dynamics = Dynamics.Of film.Problem
-    let x, score = Variables.Position dynamics.Dimension, Variables.Score dynamics.Dimension
+    let x = Variables.Position dynamics.Dimension
+    let score = Variables.Score dynamics.Dimension
 
     let spreading =
         CompiledFunction([| x; score |], Dynamics.Pointwise(dynamics.Diffuse score)).Evaluate(points, scores)
@@ -35,19 +38,18 @@ let private current (film: Film) : Scene option =
     if typical velocities <= 0.02 * typical spreading then
         None
     else
+        // A typical streak crosses a twentieth of the window.
         let span = 0.05 / typical velocities
         let heads = (points, velocities) ||> Array.map2 (Array.map2 (fun place velocity -> place + span * velocity))
-        let segments (i: int) = Array.map2 (fun (a: float[]) (b: float[]) -> [| a[i]; b[i]; nan |]) points heads
 
-        Some
-            { Chart =
-                { Title = "Current"
-                  AcrossLabel = film.Problem.Names[0]
-                  UpLabel = film.Problem.Names[1]
-                  Layers =
-                    [ Trail(Palette.ink, Array.concat (segments 0), Array.concat (segments 1))
-                      Dots(Palette.particle, Film.column 0 heads, Film.column 1 heads) ] }
-              Window = window }
+        // A NaN after each streak breaks the curve.
+        let segments (axis: int) =
+            Array.zip points heads |> Array.collect (fun (tail, head) -> [| tail[axis]; head[axis]; nan |])
+
+        let trails = Trail(Palette.ink, segments 0, segments 1)
+        let dots = Dots(Palette.particle, Film.column 0 heads, Film.column 1 heads)
+        let names = film.Problem.Names
+        Some(Scenes.scene window (names[0], names[1]) "Current" [ trails; dots ])
 
 /// The pictures of a steady state.
 let scenes (cells: int) (film: Film) : Scene list =
@@ -56,13 +58,15 @@ let scenes (cells: int) (film: Film) : Scene list =
           yield! Option.toList (current film) ]
 
 let section (film: Film) : Section =
-    let problem, solution = film.Problem, film.Solution
+    let problem = film.Problem
+    let solution = film.Solution
     let x = Variables.Position problem.Dimension
 
+    // On a line the steady current is the same everywhere, so any one point gives it.
     let onLine () =
-        let flux =
-            solution.Current(solution.Time, [| Array.head (Array.last film.Clouds) |]) |> Array.head |> Array.head
-
+        let point = Array.head (Array.last film.Clouds)
+        let currents = solution.Current(solution.Time, [| point |])
+        let flux = Array.head currents[0]
         Paragraph $"The probability current is {Text.number 3 flux}."
 
     { Heading = "Steady state"
@@ -73,7 +77,7 @@ let section (film: Film) : Section =
                   "Where there is a current, each streak runs along it to its dot. Below, each variable's own law."
 
               Figures
-                  [ for variable in 0 .. min mostVariables problem.Dimension - 1 do
+                  [ for variable in 0 .. min Sections.mostVariables problem.Dimension - 1 do
                         yield! Marginals.scenes solution x[variable] |> List.map Still ]
           elif not problem.Absorbs then
               onLine () ] }
