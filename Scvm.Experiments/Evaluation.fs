@@ -3,7 +3,8 @@ namespace Scvm.Experiments
 open System
 open Scvm
 
-/// What a solution is compared with.
+/// <summary>What a solution is compared with.</summary>
+/// <example><code>let isError (distance: Distance) = distance.Reference = Reference.Exact</code></example>
 [<RequireQualifiedAccess>]
 type Reference =
     /// The exact solution, so the distance is an error.
@@ -13,7 +14,10 @@ type Reference =
     /// A keyframe, at its own time. The exact solution comes near it, but does not reach it.
     | Keyframe
 
-/// One metric at one time. No distance is squared.
+/// <summary>One metric at one time. No distance is squared.</summary>
+/// <example><code>
+/// let describe (distance: Distance) = $"{distance.Metric} at t = {distance.Time}: {distance.Estimate.Mean}"
+/// </code></example>
 type Distance =
     {
         Time: float
@@ -25,7 +29,10 @@ type Distance =
         Floor: float option
     }
 
-/// How to measure a solution.
+/// <summary>How to measure a solution.</summary>
+/// <example><code>
+/// let quick = { EvaluationSettings.Default with Times = [ 1.0 ]; Count = 200; Repeats = 3 }
+/// </code></example>
 [<NoComparison>]
 type EvaluationSettings =
     {
@@ -48,7 +55,12 @@ type EvaluationSettings =
           Repeats = 20
           Key = RandomKey(0L).Split "evaluation" }
 
-/// How good a solution is.
+/// <summary>How good a solution is.</summary>
+/// <example><code>
+/// let settings = { EvaluationSettings.Default with Metrics = [ Metric.TotalVariation ]; Repeats = 2 }
+/// let evaluation = solution |> Pipeline.evaluateWith settings
+/// let worst = evaluation.Distances |> List.maxBy _.Estimate.Mean
+/// </code></example>
 [<NoComparison; StructuredFormatDisplay("{Description}")>]
 type Evaluation =
     {

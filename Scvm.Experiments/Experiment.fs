@@ -3,7 +3,11 @@ namespace Scvm.Experiments
 open System
 open Scvm
 
-/// All that determines a result: what to solve, how, and with which randomness.
+/// <summary>All that determines a result: what to solve, how, and with which randomness.</summary>
+/// <example><code>
+/// let another = { experiment with Seed = 1L }
+/// printfn $"{another}"
+/// </code></example>
 [<NoComparison; StructuredFormatDisplay("{Description}")>]
 type Experiment =
     {
@@ -42,7 +46,14 @@ type Experiment =
           String.Join(", ", "seed = " + string this.Seed :: givenOptions) ]
         |> String.concat "\n"
 
-/// Builds experiments. Each `with` function gives a changed copy.
+/// <summary>Builds experiments. Each `with` function gives a changed copy.</summary>
+/// <example><code>
+/// let doubleWell =
+///     Equation.drift (x - x ** 3.0) + Equation.diffusion 0.5
+///     |> Experiment.create (Distribution.standardNormal 2) 3.0
+///     |> Experiment.withAccuracy 0.01
+///     |> Experiment.withSeed 7L
+/// </code></example>
 [<RequireQualifiedAccess>]
 module Experiment =
     /// A problem with the default options and seed 0.
@@ -52,12 +63,20 @@ module Experiment =
     let create (initial: Distribution) (time: float) (equation: Equation) : Experiment =
         ofProblem (Problem(equation, initial, time))
 
+    /// <summary>
     /// The steady state of an equation in this many unbounded variables. `Problem.Stationary` takes a domain.
+    /// </summary>
+    /// <example><code>
+    /// let gibbs = Equation.potential (sum (x ** 4.0)) + Equation.diffusion 1.0 |> Experiment.stationary 2
+    /// </code></example>
     let stationary (dimension: int) (equation: Equation) : Experiment =
         let domain = Array.create (Limits.CheckDimension dimension) Boundary.Free
         ofProblem (Problem.Stationary(equation, domain))
 
+    /// <summary>
     /// Makes every check short of training, and gives what will be decided on the user's behalf, as sentences.
+    /// </summary>
+    /// <example><code>let notes = Experiment.check experiment</code></example>
     let check (experiment: Experiment) : string list =
         let dynamics = Dynamics.Of experiment.Problem
         Methods.checkOptions experiment.Problem dynamics experiment.Options
@@ -95,11 +114,20 @@ module Experiment =
     let withMass (mass: float) (experiment: Experiment) : Experiment =
         withProblemProperty (nameof experiment.Problem.Mass) mass experiment
 
-    /// Sets the mass to the integral of the start's formula. Give the domain first.
+    /// <summary>Sets the mass to the integral of the start's formula. Give the domain first.</summary>
+    /// <example><code>
+    /// let heap =
+    ///     Equation.diffusion 1.0
+    ///     |> Experiment.create (Distribution.density 1 (fun y -> 3.0 * exp (-(dot y y)))) 1.0
+    ///     |> Experiment.withIntegralMass
+    /// </code></example>
     let withIntegralMass (experiment: Experiment) : Experiment =
         { experiment with Problem = experiment.Problem.WithIntegralMass() }
 
-    /// Gives each variable its range.
+    /// <summary>Gives each variable its range.</summary>
+    /// <example><code>
+    /// let inChannel = experiment |> Experiment.withDomain [ Boundary.Free; Boundary.Reflecting(-2.0, 2.0) ]
+    /// </code></example>
     let withDomain (ranges: Boundary seq) (experiment: Experiment) : Experiment =
         withProblemProperty (nameof experiment.Problem.Domain) (Seq.toArray ranges) experiment
 
@@ -115,7 +143,10 @@ module Experiment =
     let withRecipe (recipe: Recipe) (experiment: Experiment) : Experiment =
         withOption (nameof experiment.Options.Recipe) recipe experiment
 
-    /// Chooses the method.
+    /// <summary>Chooses the method.</summary>
+    /// <example><code>
+    /// let simulated = experiment |> Experiment.withMethod Method.Sde |> Experiment.withParticles 5000
+    /// </code></example>
     let withMethod (method: Method) (experiment: Experiment) : Experiment =
         withOption (nameof experiment.Options.Method) method experiment
 

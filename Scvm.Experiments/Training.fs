@@ -12,8 +12,14 @@ module internal Records =
         typeof<'T>.GetProperty(property).SetValue(copy, value)
         unbox copy
 
+/// <summary>
 /// The links of an optimiser. A chain's schedules scale the learning rate, its other links transform the gradient in
 /// turn, and the result is subtracted from the weights.
+/// </summary>
+/// <example><code>
+/// let optimiser = Optimiser.chain [ Optimiser.clip 1.0; Optimiser.adam 0.9 0.99; Optimiser.cosine 0.01 ]
+/// let training = Training.auto |> Training.withOptimiser optimiser
+/// </code></example>
 [<RequireQualifiedAccess; CompilationRepresentation(CompilationRepresentationFlags.ModuleSuffix)>]
 module Optimiser =
     /// Passes a gradient through each of these in turn.
@@ -37,18 +43,34 @@ module Optimiser =
     /// The schedule that rises from zero at the start of each round.
     let warmUp: Optimiser = Optimiser.WarmUp
 
-    /// A schedule of your own: a factor on the learning rate.
+    /// <summary>A schedule of your own: a factor on the learning rate.</summary>
+    /// <example><code>let linearDecay = Optimiser.schedule (fun step -> 1.0 - step.Fraction)</code></example>
     let schedule (factor: OptimiserStep -> float) : Optimiser = Optimiser.Schedule factor
 
+    /// <summary>
     /// A link of your own. `init` gives the first state from the weights. `update step gradient state` gives the
     /// transformed gradient and the next state.
+    /// </summary>
+    /// <example><code>
+    /// let init (weights: float[]) : float[] = Array.zeroCreate weights.Length
+    ///
+    /// let update _ (gradient: float[]) (before: float[]) =
+    ///     let mean = Array.map2 (fun slope old -> 0.1 * slope + 0.9 * old) gradient before
+    ///     mean, mean
+    ///
+    /// let momentum = Optimiser.chain [ Optimiser.create init update; Optimiser.gradientDescent ]
+    /// </code></example>
     let create
         (init: float[] -> float[])
         (update: OptimiserStep -> float[] -> float[] -> float[] * float[])
         : Optimiser =
         Optimiser.Create(init, fun gradient state step -> (update step gradient state).ToValueTuple())
 
-/// Velocity matching as a value made of parts. Each `with` function gives a changed copy.
+/// <summary>Velocity matching as a value made of parts. Each `with` function gives a changed copy.</summary>
+/// <example><code>
+/// let training = Training.paper |> Training.withStopping (StoppingRule.AfterSteps 500)
+/// let asInThePaper = experiment |> Experiment.withTraining training
+/// </code></example>
 [<RequireQualifiedAccess; CompilationRepresentation(CompilationRepresentationFlags.ModuleSuffix)>]
 module Training =
     /// The default recipe.
@@ -65,7 +87,16 @@ module Training =
     let withNetwork (network: Network) (training: Training) : Training =
         Records.copyWith (nameof training.Network) network training
 
+    /// <summary>
     /// Replaces the network by a velocity of your own, which draws its weights from its first argument.
+    /// </summary>
+    /// <example><code>
+    /// let perceptron (weights: Parameters) (input: NetworkInput) =
+    ///     let hidden = tanh (weights.Dense(expr [ input.Phase; input.Features ], input.Width))
+    ///     weights.Dense(hidden, input.Dimension, gain = 0.0)
+    ///
+    /// let training = Training.auto |> Training.withVelocity perceptron
+    /// </code></example>
     let withVelocity (velocity: Parameters -> NetworkInput -> Expr) (training: Training) : Training =
         withNetwork (Network.Create velocity) training
 
@@ -77,7 +108,10 @@ module Training =
     let withLoss (loss: MatchingLoss) (training: Training) : Training =
         Records.copyWith (nameof training.Loss) loss training
 
-    /// Adds the mean of a scalar over the batch to the loss.
+    /// <summary>Adds the mean of a scalar over the batch to the loss.</summary>
+    /// <example><code>
+    /// let slow = Training.auto |> Training.addLoss (fun point -> 0.01 * sum (point.Velocity ** 2.0))
+    /// </code></example>
     let addLoss (term: LossPoint -> Expr) (training: Training) : Training = withLoss (training.Loss.Plus term) training
 
     /// Replaces the optimiser, with its schedule.

@@ -1,5 +1,11 @@
+/// <summary>
 /// Random inputs of about unit scale. They are skewed, since symmetry hides a wrong sign or a missing transpose.
 /// Expressions are functions of `Variables.Position dimension`.
+/// </summary>
+/// <example><code>
+/// let equations = Generators.equation 2 |> FsCheck.FSharp.Gen.sample 3
+/// let starts = Generators.mixture 2 |> FsCheck.FSharp.Gen.sample 3
+/// </code></example>
 [<RequireQualifiedAccess>]
 module Scvm.Laws.Generators
 
@@ -18,7 +24,8 @@ let between (low: float) (high: float) : Gen<float> =
 /// A point with coordinates from −1.5 to 2.
 let point (dimension: int) : Gen<float[]> = Gen.arrayOfLength dimension (between -1.5 2.0)
 
-/// A draw from a law.
+/// <summary>A draw from a law.</summary>
+/// <example><code>let typicalPoints = Generators.draw (solution.At 1.0)</code></example>
 let draw (law: ILaw) : Gen<float[]> = key |> Gen.map (fun key -> law.Sample(1, key)[0])
 
 /// Entries of size 1 / √columns keep a product with a vector at unit scale.

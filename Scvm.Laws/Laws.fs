@@ -1,4 +1,10 @@
+/// <summary>
 /// Properties that correct fields, distributions and flows have. Expressions are functions of `Variables.Position`.
+/// </summary>
+/// <example><code>
+/// let config = Config.QuickThrowOnFailure.WithMaxTest 5
+/// Check.One(config, Laws.derivatives (Generators.point 2) (logsumexp x))
+/// </code></example>
 [<RequireQualifiedAccess>]
 module Scvm.Laws.Laws
 
@@ -11,7 +17,12 @@ open Scvm.Laws.Evidence
 [<Literal>]
 let private DerivativeTolerance = 1e-6
 
-/// Code that claims to be the gradient of other code agrees with finite differences.
+/// <summary>Code that claims to be the gradient of other code agrees with finite differences.</summary>
+/// <example><code>
+/// let energy (point: float[]) = point[0] * sin point[1]
+/// let slope (point: float[]) = [| sin point[1]; point[0] * cos point[1] |]
+/// Check.QuickThrowOnFailure(Laws.gradient (Generators.point 2) energy slope)
+/// </code></example>
 let gradient (points: Gen<float[]>) (f: float[] -> float) (claimed: float[] -> float[]) : Property =
     forAll points (fun point ->
         let expected = Array.init point.Length (slope (f >> Array.singleton) point) |> Array.concat
@@ -47,7 +58,11 @@ let derivatives (points: Gen<float[]>) (value: Expr) : Property =
         let derivative = Derivative.Vjp(value, x, randomDirection value (key.Split 2L))
         bothModes "The derivative" value point key .&. bothModes "The second derivative" derivative point key)
 
-/// What claims to be the divergence of a field is the trace of its Jacobian by finite differences.
+/// <summary>What claims to be the divergence of a field is the trace of its Jacobian by finite differences.</summary>
+/// <example><code>
+/// let field = expr [ x[0] * x[1]; sin x[0] - x[1] ]
+/// Check.QuickThrowOnFailure(Laws.divergence (Generators.point 2) field (x[1] - 1.0))
+/// </code></example>
 let divergence (points: Gen<float[]>) (field: Expr) (claimed: Expr) : Property =
     forAll points (fun point ->
         let diagonal = Array.init point.Length (fun axis -> (slope (fun at -> valueAt at field) point axis)[axis])
@@ -62,8 +77,15 @@ let scoreOf (step: float) (law: ILaw) (points: float[][]) : float[][] =
 
     Array.init law.Dimension slopes |> Array.transpose
 
+/// <summary>
 /// E[v · D score] = −E[div(Dᵀv)] over a law's draws, for generated fields v and a square matrix D. This is the identity
 /// that training by parts rests on. It needs a score that fits the draws, and a density that vanishes at any edge.
+/// </summary>
+/// <example><code>
+/// let law = solution.At 1.0
+/// let property = Laws.integrationByParts 10_000 (Expr.Identity 2) law (Laws.scoreOf 1e-3 law)
+/// Check.One(Config.QuickThrowOnFailure.WithMaxTest 1, property)
+/// </code></example>
 let integrationByParts (draws: int) (diffusion: Expr) (law: ILaw) (score: float[][] -> float[][]) : Property =
     let x = Variables.Position law.Dimension
     let scores = Variables.Score law.Dimension
@@ -76,7 +98,12 @@ let integrationByParts (draws: int) (diffusion: Expr) (law: ILaw) (score: float[
         let size = sides |> Array.averageBy (Array.sumBy abs)
         hasMean "The sum of both sides" 0.0 size (Array.map Array.sum sides))
 
+/// <summary>
 /// A law's density integrates to 1, by importance sampling from Gaussians around its draws. It needs a finite variance.
+/// </summary>
+/// <example><code>
+/// Check.One(Config.QuickThrowOnFailure.WithMaxTest 1, Laws.unitMass 5000 (solution.At 1.0))
+/// </code></example>
 let unitMass (draws: int) (law: ILaw) : Property =
     forAll Generators.key (fun key ->
         let columns = Array.transpose (law.Sample(draws, key.Split 0L))
@@ -91,7 +118,12 @@ let unitMass (draws: int) (law: ILaw) : Property =
         Array.map2 (fun own proposed -> exp (own - proposed)) (law.LogDensity points) (proposal.LogDensity points)
         |> hasMean "The mass" 1.0 1.0)
 
-/// Pulling a point back from any time undoes pushing it there, to within a tolerance.
+/// <summary>Pulling a point back from any time undoes pushing it there, to within a tolerance.</summary>
+/// <example><code>
+/// let times = Generators.between 0.0 solution.Time
+/// let property = Laws.invertibility 1e-3 times (Generators.point 2) solution.Flow
+/// Check.One(Config.QuickThrowOnFailure.WithMaxTest 5, property)
+/// </code></example>
 let invertibility (tolerance: float) (times: Gen<float>) (starts: Gen<float[]>) (flow: IFlow) : Property =
     forAll (Gen.zip times starts) (fun (time, start) ->
         let pushed = flow.Push(time, [| start |])

@@ -1,4 +1,5 @@
-/// Pictures of a solution, and a page that tells all about it.
+/// <summary>Pictures of a solution, and a page that tells all about it.</summary>
+/// <example><code>Report.write "report" solution None</code></example>
 [<RequireQualifiedAccess>]
 module Scvm.Reports.Report
 
@@ -44,10 +45,12 @@ let internal snapshots (times: float seq) (solution: Solution) : Bitmap =
 /// <param name="path">The file to write.</param>
 /// <param name="times">The times to show, which are sorted. If empty, a few are chosen.</param>
 /// <param name="solution">What to draw.</param>
+/// <example><code>solution |> Report.plot "snapshots.png" [ 0.0; 0.5; 2.0 ]</code></example>
 let plot (path: string) (times: float seq) (solution: Solution) : unit =
     snapshots times solution |> Bitmap.toPng |> save path
 
-/// Writes an animated GIF file of a solution, which pauses at each key time and at the end.
+/// <summary>Writes an animated GIF file of a solution, which pauses at each key time and at the end.</summary>
+/// <example><code>solution |> Report.gif "relaxation.gif"</code></example>
 let gif (path: string) (solution: Solution) : unit =
     let film = Film.ofSolution (particlesInPicture solution) (Film.times frameSteps solution) solution
     let bitmaps = film |> Scenes.ofFilm cellsInAnimation |> Picture.frames
@@ -107,7 +110,10 @@ let internal writeWith
 let write (folder: string) (solution: Solution) (evaluation: Evaluation option) : unit =
     writeWith [] folder solution evaluation
 
+/// <summary>
 /// `write`, with the laws of chosen formulas in the page and in marginals.png. Each is a scalar or a vector of two.
+/// </summary>
+/// <example><code>Report.writeShowing [ norm x ] "report" solution None</code></example>
 let writeShowing (formulas: Expr list) (folder: string) (solution: Solution) (evaluation: Evaluation option) : unit =
     let chosen = drawMarginals (Path.Combine(folder, "marginals.png")) formulas solution
     writeWith [ chosen ] folder solution evaluation

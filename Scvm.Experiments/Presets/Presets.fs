@@ -4,10 +4,17 @@ open System
 open Scvm
 open Scvm.Experiments.Reading
 
-/// A ready-made experiment.
+/// <summary>A ready-made experiment.</summary>
+/// <example><code>
+/// for preset in Presets.all do
+///     printfn $"{preset.Name}: {preset.Summary}"
+/// </code></example>
 type Preset = { Name: string; Summary: string }
 
+/// <summary>
 /// The paper's experiments. Each is a commented experiment file; the override `dimension=N` draws its numbers anew.
+/// </summary>
+/// <example><code>let stiff = Presets.ou 5 |> Experiment.withRecipe Recipe.Paper</code></example>
 [<RequireQualifiedAccess>]
 module Presets =
     /// The dimensions that a preset can have.
@@ -77,7 +84,8 @@ module Presets =
         let others = List.filter (dimensionIn >> Option.isNone) overrides
         origin, text, others
 
-    /// The experiment, with overrides as in `ExperimentFile.load`.
+    /// <summary>The experiment, with overrides as in `ExperimentFile.load`.</summary>
+    /// <example><code>let rising = Presets.load "moving-trap" [ "dimension=3"; "parameters.a=2" ]</code></example>
     let load (name: string) (overrides: string list) : Experiment =
         let origin, text, others = write name overrides
         Document.read origin others text
