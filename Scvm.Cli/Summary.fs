@@ -71,15 +71,22 @@ let changes (start: TrainingState) (final: TrainingState) : string list =
     let newSettings = if final.Options = start.Options then [] else settings final
     newSettings @ labelled "Notes" (Seq.except start.Notes final.Notes)
 
-/// The mean and the standard deviation of each variable at the final time, to the digits that the sample supports.
+/// A measurement without the decimals that are mostly noise: the last one shown is worth at least a standard error.
+let supportedDigits (measurement: Measurement) : string =
+    let decimals = int (Math.Clamp(floor (-(log10 measurement.StandardError)), 0.0, 15.0))
+
+    // Adding zero turns −0 into 0.
+    let rounded = Math.Round(measurement.Value, decimals) + 0.0
+    rounded.ToString($"F{decimals}", CultureInfo.InvariantCulture)
+
+/// The mean and the standard deviation of each variable at the final time, from a sample.
 let spread (solution: Solution) : string list =
     let columns = solution.At(solution.Time).Sample(SpreadDraws, RandomKey 0L) |> Array.transpose
 
     let describe name (values: float[]) =
         let mean = Measurement.Of(ReadOnlySpan values)
         let deviation = mean.StandardError * sqrt (float SpreadDraws)
-        let digits = "F" + string (Math.Clamp(-floor(log10 mean.StandardError), 0.0, 15.0))
-        $"{name}: mean {mean.Value.ToString(digits, CultureInfo.InvariantCulture)}, standard deviation {deviation:G3}"
+        $"{name}: mean {supportedDigits mean}, standard deviation {deviation:G3}"
 
     labelled
         (if solution.Problem.IsStationary then "Spread" else "At the end")

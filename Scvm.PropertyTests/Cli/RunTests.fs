@@ -37,6 +37,22 @@ let tests =
               File.Delete(Path.Combine(folder, "well.toml"))
               Expect.equal (table (scvm [ "sample"; out; "--time"; "1"; "--count"; "3" ])).Length 3 "points")
 
+          test "the summary's mean has no decimal that is worth less than its standard error" {
+              let shown (value: float) (error: float) = Cli.Summary.supportedDigits (Measurement(value, error))
+              Expect.equal (shown 0.4912 0.012) "0.5" "an error above a hundredth"
+              Expect.equal (shown 0.4912 0.009) "0.49" "an error below a hundredth"
+              Expect.equal (shown -0.02 0.012) "0.0" "a mean that rounds to zero"
+              Expect.equal (shown 1234.56 3.0) "1235" "an error above 1"
+
+              // This law stays as it starts. The mean of 4,000 draws has the standard error 1 / √4000 = 0.016.
+              let steady =
+                  Equation.drift (3.0 - Var.position 1) + Equation.diffusion 1.0
+                  |> Experiment.create (Distribution.gaussian [ 3.0 ] 1.0) 1.0
+                  |> Pipeline.solve
+
+              mentions [ "mean 3.0," ] (Cli.Summary.spread steady).Head
+          }
+
           withWell "a locale with decimal commas changes nothing" (fun folder _ _ ->
               let words = [ "check"; Path.Combine(folder, "well.toml"); "--set"; "time=1.5" ]
               let before, commas = CultureInfo.CurrentCulture, CultureInfo.InvariantCulture.Clone() :?> CultureInfo
