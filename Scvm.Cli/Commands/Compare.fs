@@ -5,7 +5,6 @@ open System
 open System.IO
 open Argu
 open Scvm
-open Scvm.Baselines
 open Scvm.Cli.Entrants
 open Scvm.Experiments
 open Scvm.Reports
@@ -35,34 +34,8 @@ type Argument =
 
 let private known = [ for method in Enum.GetValues<Method>() -> word method, method ]
 
-/// The exact solution if one is known, or else a fine grid, or else an independent run.
-let private reference (terminal: Terminal) (first: Experiment) : string * Lazy<ISolution> =
-    let problem = first.Problem
-    let dynamics = Dynamics.Of first.Problem
-
-    let solved (experiment: Experiment) =
-        lazy
-            (terminal.Tell "Computing the reference."
-             Pipeline.solve { experiment with Seed = -1L } :> ISolution)
-
-    let exact = Option.ofObj (ExactSolution.Of problem)
-
-    match exact, (if exact.IsSome then None else Evaluation.grid 1.0 problem) with
-    | Some known, _ -> "the exact solution", Lazy<ISolution>(value = known)
-    | _, Some grid ->
-        $"a grid that is within {grid.LargestError:``0e0``} of a coarser one in total variation",
-        Lazy<ISolution>(value = (grid :> ISolution))
-    | _ when problem.Absorbs || not (isNull (Admission.Obstacle(problem, dynamics, Method.Sde))) ->
-        $"an independent {word first.Options.Method.Value} run, which may itself be wrong", solved first
-    | _ ->
-        let step = Defaults.Sde(problem, dynamics, SolverOptions()).Step.Value / 2.0
-
-        $"an independent sde run with step {step:G3}, since no exact solution is known",
-        solved { first with Options = SolverOptions(Method = Method.Sde, Step = step) }
-
-let private criteria (terminal: Terminal) (arguments: ParseResults<Argument>) (first: Experiment) =
-    let problem, (name, solution) = first.Problem, reference terminal first
-
+/// What to measure and when. The value is lazy, since it may have to compute the reference.
+let private criteriaOf (arguments: ParseResults<Argument>) (problem: Problem) (reference: References.Choice) =
     let times =
         match arguments.GetResults Argument.Time with
         | [] -> [ for quarter in 1..4 -> float quarter / 4.0 * problem.Time ]
@@ -70,20 +43,25 @@ let private criteria (terminal: Terminal) (arguments: ParseResults<Argument>) (f
 
     let metrics =
         match arguments.GetResults Argument.Metric with
-        | [] -> [ Metric.BuresWasserstein; if solution.IsValueCreated then Metric.TotalVariation else Metric.Energy ]
+        | [] when reference.Solution.IsValueCreated -> [ Metric.BuresWasserstein; Metric.TotalVariation ]
+        | [] -> [ Metric.BuresWasserstein; Metric.Energy ] // An independent run may have no exact density.
         | given -> List.map (Command.choice "--metric" Summary.metrics) given
 
     lazy
-        { Name = name
-          Reference = solution.Value
+        { Name = reference.Description
+          Reference = reference.Solution.Value
           Times = times |> List.distinct |> List.sort
           Metrics = [ for metric in List.distinct metrics -> Summary.metricName metric, metric ] }
 
+/// The lines of a table whose columns are padded to equal widths.
 let private aligned (heads: string list, rows: string list list) =
     let widths = List.transpose (heads :: rows) |> List.map (List.map String.length >> List.max)
 
-    [ for row in heads :: rows ->
-          String.Join("  ", List.map2 (fun (cell: string) width -> cell.PadRight width) row widths).TrimEnd() ]
+    let line (row: string list) =
+        let padded = List.map2 (fun (cell: string) width -> cell.PadRight width) row widths
+        String.Join("  ", padded).TrimEnd()
+
+    List.map line (heads :: rows)
 
 let private writeCsv (path: string) (criteria: Criteria) (floors: float list option list) (outcomes: Outcome list) =
     let rows =
@@ -97,6 +75,47 @@ let private writeCsv (path: string) (criteria: Criteria) (floors: float list opt
     let names = [| "method"; "seed"; "steps"; "seconds"; "cpu_seconds"; "metric"; "time"; "value"; "floor" |]
     TableWriter.WriteCells(path, names, rows)
 
+/// What came of one run. It has an outcome unless it failed or could not be measured.
+[<NoComparison; NoEquality>]
+type private Attempt = { Outcome: Outcome option; Note: string option; Failure: string option }
+
+let private measure (reference: References.Choice) (criteria: Criteria) (trial: Trial) : Attempt =
+    match References.suitableFor reference trial.Solution with
+    | References.Shared -> { Outcome = Some(Comparison.measure criteria trial); Note = None; Failure = None }
+    | References.Finer finer ->
+        let outcome = Comparison.measure { criteria with Reference = finer.Solution.Value } trial
+        let note = $"grid is as fine as the reference, so its distances are from {finer.Description}."
+        { Outcome = Some outcome; Note = Some note; Failure = None }
+    | References.NoFinerGrid ->
+        let note = $"grid is left out, since no finer grid can measure it. Its own verdict: {trial.Solution.Verdict}"
+        { Outcome = None; Note = Some note; Failure = None }
+
+let private attempt (terminal: Terminal) (measureTrial: Trial -> Attempt) (experiment: Experiment) : Attempt =
+    let run = $"{word experiment.Options.Method.Value} with seed {experiment.Seed}"
+    terminal.Tell $"Running {run}."
+
+    try
+        measureTrial (Trial.run Threading.CancellationToken.None experiment)
+    with :? NumericalException as failure ->
+        { Outcome = None; Note = None; Failure = Some $"{run} failed, and is left out. {failure.Message}" }
+
+/// Prints the table, and writes compare.csv and compare.html.
+let private present (terminal: Terminal) (folder: string) (title: string) criteria (attempts: Attempt list) =
+    let outcomes = List.choose _.Outcome attempts
+    let notes = List.choose _.Note attempts |> List.distinct
+    let floors = Comparison.floors criteria
+    let table = aligned (Comparison.table criteria floors outcomes)
+    terminal.Print([ "" ] @ table @ [ "" ] @ Comparison.remarks criteria outcomes @ notes)
+
+    let csv = Path.Combine(folder, "compare.csv")
+    writeCsv csv criteria floors outcomes
+
+    let page = Path.Combine(folder, "compare.html")
+    let failures = { Heading = "Failures"; Blocks = attempts |> List.choose _.Failure |> List.map Warning }
+    let cautions = { Heading = "Notes"; Blocks = List.map Paragraph notes }
+    Report.writePage page ("Comparison: " + title) (failures :: cautions :: Comparison.sections criteria floors outcomes)
+    terminal.Print(Summary.labelled "Saved in" [ csv; page ])
+
 let execute (terminal: Terminal) (arguments: ParseResults<Argument>) : unit =
     let source = arguments.GetResult Argument.Experiment
     let names = arguments.GetResult(Argument.Methods).Split(',', StringSplitOptions.TrimEntries)
@@ -104,53 +123,26 @@ let execute (terminal: Terminal) (arguments: ParseResults<Argument>) : unit =
     let seeds = Command.whole "--seeds" 1L 1000L (arguments.GetResult(Argument.Seeds, "1"))
     let name = Path.GetFileNameWithoutExtension source
     let folder = arguments.GetResult(Argument.Out, Path.Combine("runs", name + "-compare"))
-
-    for text in Option.toList (arguments.TryGetResult Argument.Threads) do
-        Workers.Threads <- int (Command.whole "--threads" 1L 1024L text)
+    Command.setThreads (arguments.TryGetResult Argument.Threads)
 
     let planned = experiments source (arguments.GetResults Argument.Set) methods
     List.iter (Experiment.check >> ignore) planned
-    let measure = criteria terminal arguments planned.Head
+    let problem = planned.Head.Problem
+    let reference = References.choose terminal planned.Head
+    let pending = criteriaOf arguments problem reference
+
     Directory.CreateDirectory folder |> ignore
-    terminal.Print(Summary.problem planned.Head.Problem)
-    let criteria = measure.Value
+    terminal.Print(Summary.problem problem)
+    let criteria = pending.Value
 
-    let attempt (experiment: Experiment) seed =
-        let run = $"{word experiment.Options.Method.Value} with seed {seed}"
-        terminal.Tell $"Running {run}."
-
-        try
-            let trial = Trial.run Threading.CancellationToken.None { experiment with Seed = seed }
-            Ok(Comparison.measure criteria trial)
-        with :? NumericalException as failure ->
-            Error $"{run} failed, and is left out. {failure.Message}"
-
-    let results =
+    let attempts =
         [ for experiment in planned do
-              for seed in 0L .. seeds - 1L -> attempt experiment seed ]
+              for seed in 0L .. seeds - 1L do
+                  attempt terminal (measure reference criteria) (Experiment.withSeed seed experiment) ]
 
-    let outcomes = results |> List.choose Result.toOption
+    let title = defaultArg (Option.ofObj problem.Title) name
+    present terminal folder title criteria attempts
 
-    let failures =
-        results
-        |> List.choose (function
-            | Error text -> Some text
-            | Ok _ -> None)
-
-    let floors = Comparison.floors criteria
-    let csv = Path.Combine(folder, "compare.csv")
-    let page = Path.Combine(folder, "compare.html")
-
-    terminal.Print(
-        "" :: aligned (Comparison.table criteria floors outcomes) @ "" :: Comparison.remarks criteria outcomes
-    )
-
-    writeCsv csv criteria floors outcomes
-
-    { Heading = "Failures"; Blocks = List.map Warning failures } :: Comparison.sections criteria floors outcomes
-    |> Report.writePage page ("Comparison: " + defaultArg (Option.ofObj planned.Head.Problem.Title) name)
-
-    terminal.Print(Summary.labelled "Saved in" [ csv; page ])
-
-    if not failures.IsEmpty then
-        raise (NumericalException(String.concat "\n" failures))
+    match List.choose _.Failure attempts with
+    | [] -> ()
+    | failures -> raise (NumericalException(String.concat "\n" failures))

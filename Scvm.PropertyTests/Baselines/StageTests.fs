@@ -94,6 +94,21 @@ let tests =
               Expect.isNotNull (Solver.Finish(BaselineSolver.Init(problem, coarse))).Verdict.Warning "two steps"
           }
 
+          test "compare never measures a grid against itself" {
+              Scratch.inFolder (fun folder ->
+                  let file = Shell.put folder "well.toml" Shell.doubleWell
+                  let measures = [ "--time"; "1"; "--metric"; "tv"; "--out"; folder ]
+                  let compare settings = Shell.scvm ([ "compare"; file; "--methods"; "grid" ] @ measures @ settings)
+                  let rows () = Shell.cells (File.ReadAllText(Path.Combine(folder, "compare.csv")))
+
+                  // At this accuracy the run stops at the very resolution of the usual reference.
+                  let output = compare [ "--set"; "solver={}"; "--set"; "solver.accuracy=2e-5" ]
+                  Shell.mentions [ "grid is as fine as the reference" ] output
+                  let error = Shell.number (Array.exactlyOne (rows ())).[7]
+                  Expect.isGreaterThan error 1e-7 "the distance from a finer grid"
+                  Expect.isLessThan error 2e-5 "the distance from a finer grid")
+          }
+
           test "compare gives each method its own options, and writes every run" {
               Scratch.inFolder (fun folder ->
                   let words = [ "compare"; Shell.put folder "rotation.toml" rotation; "--out"; folder; "--methods" ]
