@@ -143,7 +143,7 @@ module internal Evaluation =
               | :? KeyframeTerm as key -> Reference.Keyframe, key.Time, key.Law
               | _ -> () ]
 
-    /// The distances from one reference. The draws depend on the time alone, and not on which other times are asked for.
+    /// The distances from one reference. The draws at a time do not depend on which other times are asked for.
     let private measure (settings: EvaluationSettings) (solution: Solution) (reference, time: float, law: ILaw) =
         let hasDensity =
             match law with

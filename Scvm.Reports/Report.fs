@@ -86,7 +86,12 @@ let internal writeWith
     (evaluation: Evaluation option)
     : unit =
     let particles = if solution.Dimension = 3 then 6_000 else 4_000
-    let title = if String.IsNullOrWhiteSpace solution.Problem.Title then "Solution" else solution.Problem.Title
+
+    let title =
+        if String.IsNullOrWhiteSpace solution.Problem.Title then
+            "Solution"
+        else
+            solution.Problem.Title
 
     [ Accuracy.verdict solution
       Sections.equation solution

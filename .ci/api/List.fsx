@@ -26,20 +26,23 @@ let parameters (method: MethodBase) =
     let counts =
         match has typeof<CompilationArgumentCountsAttribute> method with
         | Some data ->
-            [ for count in unbox<CustomAttributeTypedArgument seq> data.ConstructorArguments[0].Value ->
-                  unbox count.Value ]
+            let arguments = unbox<CustomAttributeTypedArgument seq> data.ConstructorArguments[0].Value
+            [ for argument in arguments -> unbox<int> argument.Value ]
         | None -> [ all.Length ]
 
-    counts
-    |> List.mapFold (fun rest count -> "(" + String.concat ", " (List.take count rest) + ")", List.skip count rest) all
-    |> fst
-    |> String.concat " "
+    let takeGroup (rest: string list) (count: int) =
+        let group, later = List.splitAt count rest
+        "(" + String.concat ", " group + ")", later
+
+    let groups, _ = List.mapFold takeGroup all counts
+    String.concat " " groups
 
 let describe (item: MemberInfo) : string option =
     match item with
     | :? ConstructorInfo as constructor -> Some $"new {parameters constructor}"
     | :? PropertyInfo as property ->
-        Some $"""{property.Name}: {nameOf property.PropertyType}{if property.CanWrite then " with set" else ""}"""
+        let setter = if property.CanWrite then " with set" else ""
+        Some $"{property.Name}: {nameOf property.PropertyType}{setter}"
     | :? FieldInfo as field -> Some $"{field.Name}: {nameOf field.FieldType}"
     | :? MethodInfo as method when method.Name.StartsWith "get_" || method.Name.StartsWith "set_" -> None
     // The compiler adds these for equality, for union cases and for inlined constraints.
@@ -58,7 +61,9 @@ let listing (library: string) =
     let own = BindingFlags.Public ||| BindingFlags.Instance ||| BindingFlags.Static ||| BindingFlags.DeclaredOnly
 
     [ for kind in context.LoadFromAssemblyPath(path).GetExportedTypes() do
-          if not (kind.FullName.IndexOfAny [| '@'; '<' |] >= 0 || kind.Name = "Tags") then
+          let isGenerated = kind.FullName.IndexOfAny [| '@'; '<' |] >= 0 || kind.Name = "Tags"
+
+          if not isGenerated then
               let name = $"{kind.Namespace}.{nameOf kind}"
               name
               yield! kind.GetInterfaces() |> Seq.map (fun contract -> $"{name} is {nameOf contract}")

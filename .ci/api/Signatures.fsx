@@ -193,10 +193,9 @@ module FSharp =
             | :? CompilationArgumentCountsAttribute as curried -> List.ofSeq curried.Counts
             | _ -> [ all.Length ]
 
-        counts
-        |> List.mapFold (fun rest count -> $"({commas (List.truncate count rest)})", rest[count..]) all
-        |> fst
-        |> String.concat " "
+        let takeGroup (rest: string list) (count: int) = $"({commas (List.truncate count rest)})", rest[count..]
+        let groups, _ = List.mapFold takeGroup all counts
+        String.concat " " groups
 
     let signature (item: MemberInfo) : string =
         let isCase = FSharpType.IsUnion item.DeclaringType

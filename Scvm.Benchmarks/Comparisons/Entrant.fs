@@ -60,12 +60,7 @@ module internal Entrant =
     let heads: string list = [ "Method"; "Recipe"; "Steps"; "CPU s" ]
 
     /// Solves an experiment, and gives its cost and the measures of its solution.
-    let row
-        (setup: Setup)
-        (study: string)
-        (measure: Solution -> float list)
-        (experiment: Experiment)
-        : string list =
+    let row (setup: Setup) (study: string) (measure: Solution -> float list) (experiment: Experiment) : string list =
         let solveAndMeasure () =
             let trial = Trial.run CancellationToken.None experiment
             let costs = [ string trial.Solution.State.Step; $"{trial.CpuSeconds:F1}" ]

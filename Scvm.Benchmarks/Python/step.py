@@ -55,6 +55,7 @@ class Field(Module):
 
 
 def activate(sums, tangents):
+    """The activation silu(s) = s σ(s), and the tangents times its slope σ (1 + s (1 − σ)), after any layer norm."""
     if not LAYER_NORM:
         sigmoid = torch.sigmoid(sums)
         return sums * sigmoid, tangents * (sigmoid * (1 + sums * (1 - sigmoid)))
@@ -84,7 +85,8 @@ def follow(field, times):
 
 def step(field, optimiser, rates):
     times = (torch.arange(TIMES) + torch.rand(TIMES)) * (END / TIMES)
-    points, together = follow(field, times), max(1, TANGENTS_PER_PASS // (DIMENSION * BATCH * WIDTH))
+    points = follow(field, times)
+    together = max(1, TANGENTS_PER_PASS // (DIMENSION * BATCH * WIDTH))
     optimiser.zero_grad(set_to_none=True)
     for first in range(0, TIMES, together):
         x = points[first : first + together]
@@ -99,12 +101,15 @@ def main():
     torch.set_flush_denormal(True)
     if sys.platform == "linux":
         # Without these, glibc returns each large tensor to the system, and the step is spent on page faults.
-        trim_threshold, mmap_threshold, libc = -1, -3, ctypes.CDLL(None)
+        trim_threshold, mmap_threshold = -1, -3
+        libc = ctypes.CDLL(None)
         libc.mallopt(trim_threshold, 2**30)
         libc.mallopt(mmap_threshold, 2**30)
 
-    field, rates = Field(), torch.diag(torch.linspace(0.5, 3, DIMENSION))
-    optimiser, laps = torch.optim.Adam(field.parameters(), lr=1e-3, foreach=True), []
+    field = Field()
+    rates = torch.diag(torch.linspace(0.5, 3, DIMENSION))
+    optimiser = torch.optim.Adam(field.parameters(), lr=1e-3, foreach=True)
+    laps = []
     while len(laps) < 2 or sum(laps[1:]) < SECONDS:
         laps.append(timeit.timeit(lambda: step(field, optimiser, rates), number=1))
     print(statistics.median(laps[1:]))

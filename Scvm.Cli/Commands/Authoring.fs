@@ -60,8 +60,11 @@ let check (terminal: Terminal) (arguments: ParseResults<CheckArgument>) : unit =
 let list (terminal: Terminal) (arguments: ParseResults<ListArgument>) : unit =
     let width = Presets.all |> List.map _.Name.Length |> List.max
     let describe (preset: Preset) = preset.Name.PadRight(width + 2) + preset.Summary
-    let line = if arguments.Contains ListArgument.Names then (fun (preset: Preset) -> preset.Name) else describe
-    terminal.Print(List.map line Presets.all)
+
+    if arguments.Contains ListArgument.Names then
+        terminal.Print(List.map _.Name Presets.all)
+    else
+        terminal.Print(List.map describe Presets.all)
 
 let create (terminal: Terminal) (arguments: ParseResults<NewArgument>) : unit =
     let text = Presets.text (arguments.GetResult NewArgument.Preset) (arguments.GetResults NewArgument.Set)

@@ -97,7 +97,9 @@ let private attempt (terminal: Terminal) (measureTrial: Trial -> Attempt) (exper
     try
         measureTrial (Trial.run Threading.CancellationToken.None experiment)
     with :? NumericalException as failure ->
-        { Outcome = None; Note = None; Failure = Some $"{run} failed, and is left out. {failure.Message}" }
+        { Outcome = None
+          Note = None
+          Failure = Some $"{run} failed, and is left out. {failure.Message}" }
 
 /// Prints the table, and writes compare.csv and compare.html.
 let private present (terminal: Terminal) (folder: string) (title: string) criteria (attempts: Attempt list) =
@@ -113,7 +115,9 @@ let private present (terminal: Terminal) (folder: string) (title: string) criter
     let page = Path.Combine(folder, "compare.html")
     let failures = { Heading = "Failures"; Blocks = attempts |> List.choose _.Failure |> List.map Warning }
     let cautions = { Heading = "Notes"; Blocks = List.map Paragraph notes }
-    Report.writePage page ("Comparison: " + title) (failures :: cautions :: Comparison.sections criteria floors outcomes)
+    let results = Comparison.sections criteria floors outcomes
+    Report.writePage page ("Comparison: " + title) (failures :: cautions :: results)
+
     terminal.Print(Summary.labelled "Saved in" [ csv; page ])
 
 let execute (terminal: Terminal) (arguments: ParseResults<Argument>) : unit =

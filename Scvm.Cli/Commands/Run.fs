@@ -76,7 +76,12 @@ let private resume (terminal: Terminal) (folder: string) (given: SolverOptions) 
             else
                 saved
 
-        let news = if start.IsFinished then "The run is already finished." else $"Resuming at step {start.Step}."
+        let news =
+            if start.IsFinished then
+                "The run is already finished."
+            else
+                $"Resuming at step {start.Step}."
+
         terminal.Tell news
 
         start

@@ -33,11 +33,12 @@ let tests =
         [ for recipe, integrator in [ Recipe.Paper, Integrator.Adaptive; Recipe.Auto, Integrator.Rk4 ] do
               test $"the gradient matches finite differences with the recipe {recipe} and {integrator}" {
                   let state = Solver.Init(swirl, node recipe integrator).Inner :?> MatchingState
-                  let equation, size = AdjointEquation state.Plan, state.Progress.Weights.Length
+                  let equation = AdjointEquation state.Plan
+                  let size = state.Progress.Weights.Length
                   let along (step: float) (direction: float[]) = Array.mapi (fun i value -> value + step * direction[i])
 
-                  let weights, points =
-                      along 0.05 (normals size 1L) state.Progress.Weights, start.SampleFlat(0L, 7, RandomKey 2L)
+                  let weights = along 0.05 (normals size 1L) state.Progress.Weights
+                  let points = start.SampleFlat(0L, 7, RandomKey 2L)
 
                   let differentiate at = equation.Differentiate(at, points, [| 0.37; 1.0 |], 60)
                   let gradient = (differentiate weights)[.. size - 1]
@@ -54,6 +55,7 @@ let tests =
                   SolverOptions(Method = Method.Adjoint, Width = 8, Depth = 1, Batch = 32, Times = 4, Iterations = 100)
 
               let first = BaselineSolver.Init(swirl, options)
-              let before, after = first.ToSolution().Verdict.Error, Solver.Finish(first).Verdict.Error
+              let before = first.ToSolution().Verdict.Error
+              let after = Solver.Finish(first).Verdict.Error
               Expect.isLessThan after (before / 4.0) "the bound"
           } ]

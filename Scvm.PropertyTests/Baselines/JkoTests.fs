@@ -22,7 +22,8 @@ let private values (net: ConvexNetwork) (constrain: float[] -> float[]) (key: Ra
     Array.concat [ constrain weights; normals net.Map.Size (key.Split 1L); [| 1.7 |] ]
 
 let private requireConvex (constrain: ConvexNetwork -> float[] -> float[]) (d, recipe, seed: int) =
-    let net, key = network d recipe, RandomKey(int64 seed)
+    let net = network d recipe
+    let key = RandomKey(int64 seed)
     let all = values net (constrain net) key
 
     let bindings =
@@ -58,11 +59,13 @@ let tests =
           }
 
           Check.property "the inversion round-trips" 6 networks (fun (d, recipe, seed) ->
-              let net, key = network d recipe, RandomKey(int64 seed)
+              let net = network d recipe
+              let key = RandomKey(int64 seed)
               let chain = MapChain(net, Precision.Bits64)
 
               for share in [ 0.3; 1.0 ] do
-                  let link, points = Link(values net net.Project key, share), normals (37 * d) (key.Split 2L)
+                  let link = Link(values net net.Project key, share)
+                  let points = normals (37 * d) (key.Split 2L)
                   let images = Array.copy points
                   chain.Push([ link ], images, null)
                   Check.closeInNorm 1e-4 "the points" points (chain.Invert(link, images)))
@@ -70,7 +73,9 @@ let tests =
           // The new mean is m/(1 + ah), and the new deviation solves (1 + ah)s² − s₀s − Dh = 0.
           for method in [ Method.Jko; Method.JkoPd ] do
               test $"one {method} step on a Gaussian matches its closed form" {
-                  let a, diffusion, h = 2.0, 0.8, 0.5
+                  let a = 2.0
+                  let diffusion = 0.8
+                  let h = 0.5
                   let problem = Problem(Equation.Drift(-a * x) + Equation.Diffusion diffusion, start, h)
                   let law = (solve (SolverOptions(Method = method, Step = h, Width = 8)) problem).At h
                   let shrink = 1.0 + a * h
@@ -115,7 +120,8 @@ let tests =
           }
 
           test "an equation that is no gradient flow is refused with the reason" {
-              let y, p = Variables.Position 2, Variables.Density
+              let y = Variables.Position 2
+              let p = Variables.Density
 
               for reason, equation in
                   [ "not the gradient", Equation.Drift(Expr.Stack(y[1], -y[0]))

@@ -5,7 +5,8 @@ open FsCheck.FSharp
 open Scvm
 open Scvm.Baselines
 
-let private x, y = Variables.Position 1, Variables.Position 2
+let private x = Variables.Position 1
+let private y = Variables.Position 2
 
 let private cloud (options: SolverOptions) (time: float) (problem: Problem) =
     Solver.Finish(BaselineSolver.Init(problem, options)).At(time).Sample(options.Particles.Value, RandomKey 0L)

@@ -114,18 +114,9 @@ let tests =
                   let words = [ "compare"; Shell.put folder "rotation.toml" rotation; "--out"; folder; "--methods" ]
 
                   let measures =
-                      [ "--seeds"
-                        "2"
-                        "--time"
-                        "1"
-                        "--metric"
-                        "bures"
-                        "--set"
-                        "sde:solver.step=0.5"
-                        "--set"
-                        "sde:solver.recipe=paper"
-                        "--set"
-                        "solver.particles=2000" ]
+                      [ "--seeds"; "2"; "--time"; "1"; "--metric"; "bures" ]
+                      @ [ "--set"; "sde:solver.step=0.5"; "--set"; "sde:solver.recipe=paper" ]
+                      @ [ "--set"; "solver.particles=2000" ]
 
                   Shell.scvm (words @ "node,sde" :: measures) |> Shell.mentions [ "sampling floor"; "took no step" ]
                   let rows = Shell.cells (File.ReadAllText(Path.Combine(folder, "compare.csv")))

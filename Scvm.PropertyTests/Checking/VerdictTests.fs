@@ -27,8 +27,8 @@ let private distorted (target: int, source: int, shift: float, slope: float) (la
     let forwards (x: float[]) = x |> Array.updateAt target (x[target] + shift + slope * x[source])
 
     let backwards (y: float[]) =
-        y
-        |> Array.updateAt target ((y[target] - shift - (if source = target then 0.0 else slope * y[source])) / stretch)
+        let shear = if source = target then 0.0 else slope * y[source]
+        y |> Array.updateAt target ((y[target] - shift - shear) / stretch)
 
     { new ILaw with
         member _.Dimension = law.Dimension

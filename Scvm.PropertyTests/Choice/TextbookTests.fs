@@ -63,7 +63,9 @@ let tests =
           }
 
           test "the mixture's score, velocity and paths belong to its density" {
-              let solution, point, step = solvedCycle.Value, [| 0.9; -0.4; 0.2 |], 1e-5
+              let solution = solvedCycle.Value
+              let point = [| 0.9; -0.4; 0.2 |]
+              let step = 1e-5
               let moved i shift = point |> Array.mapi (fun k value -> if k = i then value + shift else value)
               let slope i = solution.At(40.0).LogDensity [| moved i step; moved i -step |] |> Array.reduce (-)
               let score = solution.Flow.Score(40.0, [| point |]).[0]

@@ -28,7 +28,8 @@ let private inTeam (size: int) (work: Team -> 'T) : 'T[] =
 
     Task.WhenAll(Array.init size start).GetAwaiter().GetResult()
 
-let private x, r = Var.position 3, Var.difference 3
+let private x = Var.position 3
+let private r = Var.difference 3
 
 let private experiment (equation: Equation) =
     equation + Equation.drift (x - x ** 3.0) + Equation.diffusion 0.4
@@ -56,22 +57,19 @@ let private agreesWithOneProcess (experiment: Experiment) =
     Expect.equal shared[1] shared[0] "the members hold the same bits"
     allClose 1e-8 "the weights" alone shared[0]
 
-    catches "A share without the sum" (fun () ->
-        allClose
-            1e-8
-            "the weights"
-            alone
-            (inTeam 1 (fun _ -> weightsAfterTraining experiment (Team(0, 2, fun _ _ -> ())))).[0])
+    let neverSums = Team(0, 2, fun _ _ -> ())
+    let halfBatch () = inTeam 1 (fun _ -> weightsAfterTraining experiment neverSums) |> Array.exactlyOne
+    catches "A share without the sum" (fun () -> allClose 1e-8 "the weights" alone (halfBatch ()))
 
 /// The exit code and message of each of three members that all do the same work.
 let private outcomes (work: int -> unit) =
     inTeam 3 (fun team ->
         let leavings = ref 0
+        let leave () = leavings.Value <- leavings.Value + 1
 
         let outcome =
             try
-                Cluster.run (team, fun () -> leavings.Value <- leavings.Value + 1) (fun _ -> work 0) (fun () ->
-                    work team.Rank)
+                Cluster.run (team, leave) (fun _ -> work 0) (fun () -> work team.Rank)
 
                 0, None
             with failure ->
@@ -127,7 +125,8 @@ let tests =
           }
 
           test "members must start from the same state" {
-              let same, other = Pipeline.init local.Value, Pipeline.init { local.Value with Seed = 1L }
+              let same = Pipeline.init local.Value
+              let other = Pipeline.init { local.Value with Seed = 1L }
               Expect.allEqual (outcomes (fun _ -> Cluster.requireSame same)) (0, None) "the same state"
               let code, message = (outcomes (fun rank -> Cluster.requireSame (if rank = 2 then other else same)))[0]
               Expect.equal code 2 "the exit code"

@@ -57,19 +57,12 @@ let tests =
     testList
         "Cli"
         [ onLinux "after kill -9, Ctrl-C and SIGTERM, resuming ends with the bits of an unbroken run" (fun folder ->
-              let file, broken, unbroken = put folder "well.toml" doubleWell, folder + "/broken", folder + "/unbroken"
+              let file = put folder "well.toml" doubleWell
+              let broken = folder + "/broken"
+              let unbroken = folder + "/unbroken"
 
-              let train out =
-                  [ "run"
-                    file
-                    "--out"
-                    out
-                    "--no-report"
-                    "--resume"
-                    "--threads"
-                    "1"
-                    "--set"
-                    "solver.iterations=25000" ]
+              let settings = [ "--no-report"; "--resume"; "--threads"; "1"; "--set"; "solver.iterations=25000" ]
+              let train out = [ "run"; file; "--out"; out ] @ settings
 
               withChild (train broken) (fun child ->
                   awaitTraining child

@@ -91,7 +91,8 @@ let private answers =
 
       withRun "moments lie within their standard errors of the truth" (fun _ run ->
           let rows = cells (scvm [ "moments"; run; "--time"; "1"; "--of"; "t * u^2"; "--count"; "5000" ])
-          let m, v = mean 1.0, variance 1.0
+          let m = mean 1.0
+          let v = variance 1.0
 
           let truth =
               [| "mean(u)", m[0]

@@ -55,7 +55,8 @@ let tests =
 
           withWell "a locale with decimal commas changes nothing" (fun folder _ _ ->
               let words = [ "check"; Path.Combine(folder, "well.toml"); "--set"; "time=1.5" ]
-              let before, commas = CultureInfo.CurrentCulture, CultureInfo.InvariantCulture.Clone() :?> CultureInfo
+              let before = CultureInfo.CurrentCulture
+              let commas = CultureInfo.InvariantCulture.Clone() :?> CultureInfo
               commas.NumberFormat.NumberDecimalSeparator <- ","
 
               try
@@ -131,7 +132,8 @@ let tests =
           withWell
               "a preset that is written out is the same experiment, and a run shows its errors"
               (fun folder out _ ->
-                  let file, small = Path.Combine(folder, "ou.toml"), [ "--set"; "dimension=1" ]
+                  let file = Path.Combine(folder, "ou.toml")
+                  let small = [ "--set"; "dimension=1" ]
                   mentions [ "ou"; "porous" ] (scvm [ "list" ])
                   scvm ([ "new"; "ou"; "--out"; file ] @ small) |> ignore
                   exits 2 [ "already exists" ] [ "new"; "porous"; "--out"; file ]

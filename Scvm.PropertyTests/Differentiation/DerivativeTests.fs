@@ -17,7 +17,8 @@ let private grad (f: Expr -> Expr) (at: Expr) = Derivative.Grad(System.Func<Expr
 
 /// Differentiates once more, checks the result against differences of the previous derivative, and returns it.
 let private nextOrder point (y: Expr) (by: Expr, isForward: bool, key: RandomKey) =
-    let tangent, cotangent = constantLike key by, constantLike (key.Split 1L) y
+    let tangent = constantLike key by
+    let cotangent = constantLike (key.Split 1L) y
 
     if isForward then
         let derivative = Derivative.Jvp(y, by, tangent)
@@ -39,7 +40,8 @@ let private randomExpressions =
           let point = bindings key variables
 
           for by in variables do
-              let tangent, cotangent = constantLike (key.Split "tangent") by, constantLike (key.Split "cotangent") y
+              let tangent = constantLike (key.Split "tangent") by
+              let cotangent = constantLike (key.Split "cotangent") y
               let forward = Expr.Dot(cotangent, Derivative.Jvp(y, by, tangent))
               let reverse = Expr.Dot(tangent, Derivative.Vjp(y, by, cotangent))
               allClose 1e-11 $"by {by}" (forward.Evaluate point) (reverse.Evaluate point))
@@ -69,14 +71,16 @@ let private divergence =
           allClose 1e-7 "differences" [| List.sumBy (fun i -> columns[i][i]) [ 0; 1; 2 ] |] exact)
 
       property "Hutchinson's estimate averages to the divergence over all sign probes" 100 fields (fun (field, key) ->
-          let point, probe = bindings key variables, Expr.Variable("probe", 3)
+          let point = bindings key variables
+          let probe = Expr.Variable("probe", 3)
           let estimate = Derivative.ProbedDiv(field, x, probe)
           let signs bits = Array.init 3 (fun i -> float (2 * (bits >>> i &&& 1) - 1))
           let at bits = estimate.Evaluate(Array.append point [| struct (probe, signs bits) |])[0]
           allClose 1e-12 "the mean" (Derivative.Div(field, x).Evaluate point) [| List.averageBy at [ 0..7 ] |])
 
       property "the Hessian is symmetric and its trace is the Laplacian" 50 fields (fun (field, key) ->
-          let point, y = bindings key variables, Expr.Dot(field, x)
+          let point = bindings key variables
+          let y = Expr.Dot(field, x)
           let h = Derivative.Hessian(y, x).Evaluate point
           closeInNorm 1e-12 "the transpose" h (h |> Array.chunkBySize 3 |> Array.transpose |> Array.concat)
           allClose 1e-12 "the trace" [| h[0] + h[4] + h[8] |] (Derivative.Laplacian(y, x).Evaluate point)) ]
@@ -93,7 +97,8 @@ let private edges =
 
       test "the square of a norm or an absolute value is smooth at 0, however it is written" {
           let origin = struct (x, Array.zeroCreate 3)
-          let norm, size = Expr.Norm x, Expr.Abs x
+          let norm = Expr.Norm x
+          let size = Expr.Abs x
           allClose 0.0 "the norm's gradient" [| 0; 0; 0 |] (Derivative.Grad(norm, x).Evaluate origin)
 
           for y in [ Expr.Pow(norm, 2.0); norm * norm; Expr.Sum(Expr.Pow(size, 2.0)); Expr.Dot(size, size) ] do

@@ -119,7 +119,13 @@ let private stationaryVariance (dynamics: Dynamics) =
     let step = System.Math.PI / 4000.0
     let slope u = (dynamics.Drift / dynamics.Diffusion).Evaluate(struct (Variables.Position 1, [| tan u |])).[0]
     let grid = Array.init 1990 (fun i -> (float i + 0.5) * step)
-    let logs = grid |> Array.scan (fun sum u -> sum + step * slope (u + step / 2.0) / cos (u + step / 2.0) ** 2.0) 0.0
+
+    // With x = tan u, dx = du / cos² u.
+    let addStep (sum: float) (u: float) =
+        let middle = u + step / 2.0
+        sum + step * slope middle / cos middle ** 2.0
+
+    let logs = Array.scan addStep 0.0 grid
     let weights = grid |> Array.mapi (fun i u -> exp logs[i] / cos u ** 2.0)
     Array.sum (Array.map2 (fun u weight -> tan u ** 2.0 * weight) grid weights) / Array.sum weights
 

@@ -36,7 +36,8 @@ let private terms =
               + Equation.Velocity(Expr.Constant 3.0)
               |> reduce
 
-          let a, b = point[0], point[1]
+          let a = point[0]
+          let b = point[1]
           let expected = [| b - a ** 3.0 + 2.0 * (2.0 - a) + 3.0; 0.7 - b ** 3.0 - 2.0 * b + 3.0 |]
           allClose 1e-12 "drift" expected (at 0.7 point dynamics.Drift)
           Expect.isFalse dynamics.IsMeanField "mean field"

@@ -32,7 +32,8 @@ type private Batch(signature: Signature, groups: int, points: int, key: RandomKe
                yield! cut [ x ] values index |]
 
     member _.Run(kernel: Kernel) =
-        let outputs, sums = blank (groups * points) signature.Outputs, Array.concat (blank 1 signature.Sums)
+        let outputs = blank (groups * points) signature.Outputs
+        let sums = Array.concat (blank 1 signature.Sums)
         kernel.Run(shared, Groups(groups, points, rows), inputs, outputs, sums)
         outputs, sums
 
@@ -57,9 +58,13 @@ let private agree (signature: Signature) kernels (groups, points) key =
 
 /// A loss with a divergence, on a network whose biases and gates come from a network of the time.
 let private training dimension width =
-    let x, probe, t = Expr.Variable("x", dimension), Expr.Variable("probe", dimension), Expr.Variable "t"
-    let first, last = Expr.Variable("first", width, dimension), Expr.Variable("last", dimension, width)
-    let rate, mix = Expr.Variable("rate", 3), Expr.Variable("mix", width, 3)
+    let x = Expr.Variable("x", dimension)
+    let probe = Expr.Variable("probe", dimension)
+    let t = Expr.Variable "t"
+    let first = Expr.Variable("first", width, dimension)
+    let last = Expr.Variable("last", dimension, width)
+    let rate = Expr.Variable("rate", 3)
+    let mix = Expr.Variable("mix", width, 3)
     let timing = Expr.MatMul(mix, Expr.Sin(rate * t))
     let hidden = Expr.Silu(Expr.MatMul(first, x) + timing) * Expr.Sigmoid timing
     let velocity = Expr.MatMul(last, hidden - Expr.Mean hidden) / float width + x * rate[0]
@@ -97,11 +102,15 @@ let private signatures =
 let private sizes = Gen.zip (Gen.elements [ 1; 2; 3; 9 ]) (Gen.elements [ 1; 5; 17; 33; 67 ])
 
 let private scanAgrees (next: Expr, (steps, points), key) =
-    let u, v, w, z = variables[0], variables[1], variables[2], variables[3]
+    let u = variables[0]
+    let v = variables[1]
+    let w = variables[2]
+    let z = variables[3]
     let previous = Expr.Variable("previous", 3)
     let results = [| Expr.Tanh(0.25 * next) + 0.5 * previous; u |]
     let signature = Signature(Shared = [| v |], PerGroup = [| w |], PerPoint = [| u; previous; z |], Outputs = results)
-    let batch, kept = Batch(signature, steps, points, key), [| 0; steps / 2; steps - 1 |]
+    let batch = Batch(signature, steps, points, key)
+    let kept = [| 0; steps / 2; steps - 1 |]
 
     let path point =
         let advance state step =
@@ -164,7 +173,9 @@ let tests =
           }
 
           test "every number of points from none to past two tiles, and of groups likewise" {
-              let x, t, w = Expr.Variable("x", 2), Expr.Variable "t", Expr.Variable("w", 3)
+              let x = Expr.Variable("x", 2)
+              let t = Expr.Variable "t"
+              let w = Expr.Variable("w", 3)
               let y = Expr.Sin(w * x[0] + t)
               let sums = [| Expr.Outer(y, x); t * y + w; Expr.Constant 1.0 |]
 
@@ -190,7 +201,9 @@ let tests =
 
               for kernel, _ in kernelsFor signature do
                   for spoilt, value in [ 0, nan; 37, infinity; 69, nan ] do
-                      let points, output, sums = numbers (RandomKey 5) 210, Array.zeroCreate 210, Array.zeroCreate 9
+                      let points = numbers (RandomKey 5) 210
+                      let output = Array.zeroCreate 210
+                      let sums = Array.zeroCreate 9
                       points[3 * spoilt + 1] <- value
                       kernel.Run([||], Groups.One 70, [| points |], [| output |], sums)
 
@@ -231,7 +244,8 @@ let tests =
           }
 
           test "control: a kernel with a transposed product is caught" {
-              let x, w = Expr.Variable("x", 3), Expr.Variable("w", 3, 3)
+              let x = Expr.Variable("x", 3)
+              let w = Expr.Variable("w", 3, 3)
               let summing (y: Expr) = Signature(Shared = [| w |], PerPoint = [| x |], Sums = [| y |])
 
               for kernel in kernelsFor (summing (Expr.TransposedMatMul(w, x))) do

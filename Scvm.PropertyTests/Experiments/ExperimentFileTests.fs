@@ -47,7 +47,8 @@ let private meaning =
 
       test "every type of distribution is read" {
           let identity scale = [| [| scale; 0.0 |]; [| 0.0; scale |] |]
-          let skewed, means = [| [| 2.0; 0.5 |]; [| 0.5; 1.0 |] |], [| [| 1.0; 2.0 |]; [| 3.0; 4.0 |] |]
+          let skewed = [| [| 2.0; 0.5 |]; [| 0.5; 1.0 |] |]
+          let means = [| [| 1.0; 2.0 |]; [| 3.0; 4.0 |] |]
 
           for table, expected in
               [ "type='gaussian', mean='gamma', covariance=[[2,0.5],[0.5,1]]", Distribution.gaussian [ 0.5; 0.5 ] skewed
@@ -64,7 +65,8 @@ let private meaning =
       }
 
       test "every term is read" {
-          let r, p = Var.difference 2, Var.density
+          let r = Var.difference 2
+          let p = Var.density
 
           for table, expected in
               [ "potential='x*v'", Equation.potential (x[0] * x[1])
@@ -90,11 +92,13 @@ let private meaning =
               let key = Text.Json.JsonNamingPolicy.SnakeCaseLower.ConvertName option.Name
 
               let text, expected =
-                  if kind = typeof<Precision> then "double", box Precision.Bits64
-                  elif kind.IsEnum then Enum.GetNames(kind)[1], Enum.GetValues(kind).GetValue 1
-                  elif kind = typeof<bool> then "false", box false
-                  elif kind = typeof<int> then (if key = "particles" then "1e2", box 100 else "1e1", box 10)
-                  else "0.5", box 0.5
+                  match kind.Name with
+                  | "Precision" -> "double", box Precision.Bits64
+                  | _ when kind.IsEnum -> Enum.GetNames(kind)[1], Enum.GetValues(kind).GetValue 1
+                  | "Boolean" -> "false", box false
+                  | "Int32" when key = "particles" -> "1e2", box 100
+                  | "Int32" -> "1e1", box 10
+                  | _ -> "0.5", box 0.5
 
               let method = if key = "step" || key = "particles" then [ "solver={method='sde'}" ] else []
               Expect.equal (option.GetValue (set (method @ [ $"solver.{key}={text}" ])).Options) expected key

@@ -26,7 +26,8 @@ let private quick = { EvaluationSettings.Default with Count = 101; Repeats = 3 }
 let private stages =
     [ property "stepping again from a kept state gives the same bits" 4 (Gen.choose (0, 5)) (fun count ->
           let kept = List.fold (fun state _ -> Pipeline.step state) start.Value [ 1..count ]
-          let before, first = bits kept, Pipeline.step kept
+          let before = bits kept
+          let first = Pipeline.step kept
           Pipeline.finish first |> ignore
           Expect.equal (bits (Pipeline.step kept)) (bits first) "the step"
           Expect.equal (bits kept) before "the kept state"
@@ -34,7 +35,8 @@ let private stages =
 
       test "solve is the fold over the public stages" {
           let byHand (state: TrainingState) _ = state |> Pipeline.update (Pipeline.sample state.NextKey state)
-          let solved, states = Pipeline.solve doubleWell, List.ofSeq (Pipeline.steps start.Value)
+          let solved = Pipeline.solve doubleWell
+          let states = List.ofSeq (Pipeline.steps start.Value)
           Expect.equal (List.map (fun (state: TrainingState) -> state.Step) states) [ 1..7 ] "the steps"
           Expect.equal (bits (List.last states)) (bits solved.State) "steps"
           Expect.equal (bits (List.fold byHand start.Value [ 1..7 ])) (bits solved.State) "sample and update"
@@ -49,7 +51,8 @@ let private stages =
 
       test "a saved state goes on to the same end, and is not overwritten unasked" {
           Scratch.inFolder (fun folder ->
-              let run, middle = Path.Combine(folder, "run"), Pipeline.steps start.Value |> Seq.item 2
+              let run = Path.Combine(folder, "run")
+              let middle = Pipeline.steps start.Value |> Seq.item 2
               Pipeline.save run start.Value
               refuses [ "already" ] (fun () -> Pipeline.save run middle)
               Pipeline.saveOver run middle
@@ -153,7 +156,8 @@ let private values =
 
       test "the operators differentiate F# functions" {
           let field (v: Expr) = expr [ v[0] * v[1]; v[1] ** 3.0 ]
-          let at, direction = expr [ 2.0; 3.0 ], expr [ 1.0; -1.0 ]
+          let at = expr [ 2.0; 3.0 ]
+          let direction = expr [ 1.0; -1.0 ]
           Expect.equal (Rows.ofExpr (jacobian field at)) [| [| 3.0; 2.0 |]; [| 0.0; 27.0 |] |] "jacobian"
           Expect.equal ((jvp field at direction).Evaluate()) [| 1.0; -27.0 |] "jvp"
           Expect.equal ((vjp field at direction).Evaluate()) [| 3.0; -25.0 |] "vjp"

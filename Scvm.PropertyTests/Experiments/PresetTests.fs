@@ -31,7 +31,8 @@ let tests =
         [ for preset in Presets.all do
               test $"the text of {preset.Name} reads as the preset, with its overrides" {
                   let overrides = [ "time=12.5"; "solver.width=24"; "title=A \"quoted\" \\ title" ]
-                  let text, loaded = Presets.text preset.Name overrides, Presets.load preset.Name overrides
+                  let text = Presets.text preset.Name overrides
+                  let loaded = Presets.load preset.Name overrides
                   Expect.equal (ExperimentFile.parse [] text) loaded "the experiment"
                   Expect.equal (loaded.Problem.Time, loaded.Options.Width.Value) (12.5, 24) "the overrides"
                   let comments (text: string) = text.Split '\n' |> Array.filter _.StartsWith('#')

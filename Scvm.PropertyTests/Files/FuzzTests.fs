@@ -12,7 +12,10 @@ open Scvm
 open Scvm.Experiments
 open Scvm.PropertyTests.Mutation
 
-let private effort = Environment.GetEnvironmentVariable "SCVM_FUZZ" |> Option.ofObj |> Option.fold (fun _ -> int) 1
+let private effort =
+    match Environment.GetEnvironmentVariable "SCVM_FUZZ" with
+    | null -> 1
+    | text -> int text
 
 /// All that one input may allocate, garbage included. No input is longer than a few hundred kilobytes.
 [<Literal>]

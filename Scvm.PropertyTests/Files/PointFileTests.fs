@@ -180,7 +180,8 @@ let tests =
           property "what is written reads back to the same bits" 60 (Gen.zip tables (Gen.elements [ "a.csv"; "a.NPY" ]))
           <| fun (table, name) ->
               inFolder (fun folder ->
-                  let path, header = Path.Combine(folder, name), Array.init table[0].Length (fun j -> $"x[{j + 1}]")
+                  let path = Path.Combine(folder, name)
+                  let header = Array.init table[0].Length (fun j -> $"x[{j + 1}]")
                   TableWriter.Write(path, header, table)
                   let chunks = PointFile.ReadChunks(path, Nullable(), header, 5) |> Array.ofSeq
                   Expect.equal chunks (Array.chunkBySize 5 table) "chunks")

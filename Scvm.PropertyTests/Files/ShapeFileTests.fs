@@ -54,7 +54,8 @@ let private cuboid (low: float list) (high: float list) =
 /// Meshes as lists of faces, each with its volume.
 let private awkwardMeshes =
     let slab left right = cuboid [ left; 0.0; 0.0 ] [ right; 1.0; 1.0 ]
-    let cube, core = slab 0.0 1.0, cuboid [ 0.1; 0.1; 0.1 ] [ 0.9; 0.9; 0.9 ]
+    let cube = slab 0.0 1.0
+    let core = cuboid [ 0.1; 0.1; 0.1 ] [ 0.9; 0.9; 0.9 ]
     let reversed faces = List.map List.rev faces
     let twoSided faces = faces @ reversed faces
     let triangles faces = faces |> List.collect (fun (face: float[] list) -> [ face[..2]; face[0] :: face[2..] ])

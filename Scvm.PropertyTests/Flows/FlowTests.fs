@@ -54,7 +54,8 @@ let private isConsistent method recipe d =
     let starts = model.Start.Sample(3, key)
 
     for time in [ 0.37; 1.4 ] do
-        let ends, law = flow.Push(time, starts), flow.At time
+        let ends = flow.Push(time, starts)
+        let law = flow.At time
         allClose 1e-6 "the inverse" (Array.concat starts) (Array.concat (flow.Pull(time, ends)))
         let volume start = columns (fun points -> flow.Push(time, points)) start |> Matrix.Build.DenseOfRowArrays
         let thinning = starts |> Array.map (fun start -> log ((volume start: Matrix<float>).Determinant()))
@@ -92,7 +93,8 @@ let private free =
 
               test $"the invertible network is the identity at time 0: {recipe}, dimension {d}" {
                   let model, weights, _ = randomFlow Method.Tipf recipe (Array.create d Boundary.Free)
-                  let flow, z = model.Flow :?> MapFlow, numbers key d
+                  let flow = model.Flow :?> MapFlow
+                  let z = numbers key d
 
                   let kernel =
                       Kernel(
@@ -122,7 +124,8 @@ let private free =
                   tracer.Trace(weights, starts, [| 0.9 |], paths, 3, RandomSigns key)
                   Array.chunkBySize particle.Size paths
 
-              let exact, probed = (follow Divergence.Exact 1).[0], Array.transpose (follow Divergence.Probes 4000)
+              let exact = (follow Divergence.Exact 1).[0]
+              let probed = Array.transpose (follow Divergence.Probes 4000)
 
               for i in 3 .. particle.Size - 1 do
                   let mean = Array.average probed[i]
@@ -154,7 +157,8 @@ let private enclosed =
                       across |> Array.iter (close 1e-12 "the velocity through a wall" 0.0)
 
                       // Queries fold their results into the domain, which would hide a leak; the tracer does not.
-                      let particle, paths = Particle 1, Array.zeroCreate 500
+                      let particle = Particle 1
+                      let paths = Array.zeroCreate 500
                       let launch = CompiledFunction([| Variables.Position 1 |], model.StartingParticle particle)
                       let starts = launch.Evaluate(model.Start.Sample(500, key)) |> Array.concat
                       let tracer = model.Flow.Forward(particle, Tracing(Precision.Bits64, Divergence.Exact, 1e-8))

@@ -11,7 +11,7 @@ let private at (phase: float) (value: Expr) = value.Evaluate(struct (Clock.Phase
 let private phases =
     Gen.frequency [ 1, Gen.elements [ 0; 1000 ]; 4, Gen.choose (0, 1000) ] |> Gen.map (fun n -> float n / 1e3)
 
-/// Clocks as a survey makes them: any unit of time, and a quick scale up to twelve orders below the slow one.
+/// Clocks as the solver chooses them: any unit of time, and a quick scale up to twelve orders below the slow one.
 let private clocks =
     gen {
         let! span = Gen.elements [ 1e-9; 0.3; 1.0; 7e6 ]

@@ -77,7 +77,8 @@ let private along (z: float) (value: Expr) = Array.head (valueAt [ Var.position 
 let private tables =
     [ test "a table passes through its points, never overshoots, and is constant beyond them" {
           let z = Var.position 1
-          let knots, values = [| 0.0; 1.0; 1.5; 4.0 |], [| 1.0; 1.0; 9.0; 9.5 |]
+          let knots = [| 0.0; 1.0; 1.5; 4.0 |]
+          let values = [| 1.0; 1.0; 9.0; 9.5 |]
           let cubic = TabulatedFunction.Cubic(knots, values).At z
           allClose 1e-13 "knots" values (knots |> Array.map (fun knot -> along knot cubic))
           let sweep = CompiledFunction([| z |], cubic).EvaluateFlat [| -1.0 .. 0.01..5.0 |]

@@ -68,7 +68,8 @@ let tests =
               }
 
           test "singular noise is not smeared, and the claimed error is of the true one's size" {
-              let actual, claimed = trueError kinetic.Value 1.3, kinetic.Value.ErrorsAt(1.3).[0].TotalVariation
+              let actual = trueError kinetic.Value 1.3
+              let claimed = kinetic.Value.ErrorsAt(1.3).[0].TotalVariation
               Expect.isLessThan actual 5e-4 "the error"
               Expect.isTrue (actual < 2.0 * claimed && claimed < 20.0 * actual) $"{claimed} claimed for {actual}"
           }

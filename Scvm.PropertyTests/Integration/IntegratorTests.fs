@@ -8,11 +8,13 @@ open Scvm
 open Scvm.PropertyTests.Check
 
 // A spiral with r′ = −r³·(1 + cos t)/2 and θ′ = t: nonlinear, coupled and time-dependent, with a closed form.
-let private t, y = Expr.Variable "t", Expr.Variable("y", 2)
+let private t = Expr.Variable "t"
+let private y = Expr.Variable("y", 2)
 let private rate = -0.5 * (1.0 + Expr.Cos t) * Expr.Dot(y, y) * y + t * Expr.Stack(-y[1], y[0])
 
 let private exact time =
-    let radius, angle = 1.0 / sqrt (1.0 + time + sin time), 0.3 + time * time / 2.0
+    let radius = 1.0 / sqrt (1.0 + time + sin time)
+    let angle = 0.3 + time * time / 2.0
     [| radius * cos angle; radius * sin angle |]
 
 let private field =
@@ -27,7 +29,8 @@ let private hasOrder (order: float) (errorAt: float -> float) step =
 /// The error after equal steps from time 0.5 to 2.5, or back if the step is negative.
 let private globalError (tableau: Tableau) (step: float) =
     let next = tableau.Step([| rate |], t, [| y |], Expr.Constant step)[0]
-    let from, until = if step > 0.0 then 0.5, 2.5 else 2.5, 0.5
+    let from = if step > 0.0 then 0.5 else 2.5
+    let until = if step > 0.0 then 2.5 else 0.5
     let advance state i = next.Evaluate(struct (t, [| from + float i * step |]), struct (y, state))
     List.fold advance (exact from) [ 0 .. int (2.0 / abs step) - 1 ] |> distance (exact until)
 

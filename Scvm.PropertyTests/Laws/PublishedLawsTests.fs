@@ -21,7 +21,9 @@ let private forAll (inputs: int -> Gen<'T>) (law: int -> 'T -> Property) =
 
 let private one (inputs: Gen<'T>) = (Gen.sampleWithSeed (Rnd 5UL) 10 1 inputs)[0]
 
-let private x, skewed, twisted = Var.position 2, one (Generators.mixture 2), one (Generators.diffusion 2)
+let private x = Var.position 2
+let private skewed = one (Generators.mixture 2)
+let private twisted = one (Generators.diffusion 2)
 
 let private altered (sample: float[] -> float[]) (logDensity: float -> float) =
     { new ILaw with
@@ -93,7 +95,8 @@ let tests =
 
           for method, solution in solutions do
               test $"a flow of {method} is invertible, has unit mass, and has the score of its draws" {
-                  let flow, law = solution.Value.Flow, solution.Value.At 0.7
+                  let flow = solution.Value.Flow
+                  let law = solution.Value.At 0.7
                   check 10 (isInvertible flow)
                   check 1 (Laws.unitMass 5000 law)
                   check 2 (Laws.integrationByParts 5000 twisted law (fun points -> flow.Score(0.7, points)))

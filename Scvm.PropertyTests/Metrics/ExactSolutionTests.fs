@@ -5,7 +5,10 @@ open FsCheck.FSharp
 open Scvm
 open Scvm.PropertyTests.Check
 
-let private x, y, t, p = Variables.Position 1, Variables.Position 2, Variables.Time, Variables.Density
+let private x = Variables.Position 1
+let private y = Variables.Position 2
+let private t = Variables.Time
+let private p = Variables.Density
 let private c (value: float) = Expr.Constant value
 let private between low high = Gen.choose (0, 1000) |> Gen.map (fun n -> low + (high - low) * float n / 1000.0)
 let private matrix = between -1.0 1.0 |> Gen.arrayOfLength 2 |> Gen.arrayOfLength 2 |> Gen.map Expr.Matrix
@@ -21,7 +24,9 @@ let private lawAt time problem = (solve problem).At time :?> Distribution
 /// The largest (dp/dt + div(f p)) / p over typical points, by central differences of the density. The test states f
 /// for itself, from the position, the density and the score.
 let private residual (solution: ISolution) time h (velocity: float[] -> float -> float[] -> float[]) =
-    let now, before, after = solution.At time, solution.At(time - 1e-4), solution.At(time + 1e-4)
+    let now = solution.At time
+    let before = solution.At(time - 1e-4)
+    let after = solution.At(time + 1e-4)
     let density (law: ILaw) point = exp (law.LogDensity [| point |]).[0]
 
     let slope f (point: float[]) k =
@@ -137,26 +142,18 @@ let private others =
                   close 1e-5 "residual" 0.0 (residual solution 0.6 5e-3 velocity)
                   let law = solution.At 0.6
                   let step = start / 200.0
+                  let logDensities = law.LogDensity [| for i in -50 .. 2000 -> [| float i * step |] |]
+                  close 1e-6 "mass" 1.0 (abs step * Array.sumBy exp logDensities)
 
-                  close
-                      1e-6
-                      "mass"
-                      1.0
-                      (law.LogDensity [| for i in -50 .. 2000 -> [| float i * step |] |]
-                       |> Array.sumBy exp
-                       |> (*) (abs step))
-
+                  // The mean grows by exp(∫ 0.3 t dt + (1 − share) · 0.4² t), here at t = 0.6.
+                  let expected = start * exp (0.054 + (1.0 - share) * 0.096)
                   let mean = Moments.Of(law, RandomKey 1L).Mean[0]
+                  close 5.0 "mean in standard errors" 0.0 ((mean.Value - expected) / mean.StandardError) ]
 
-                  close
-                      5.0
-                      "mean in standard errors"
-                      0.0
-                      ((mean.Value - start * exp (0.054 + (1.0 - share) * 0.096)) / mean.StandardError) ]
-
-let private strangers =
-    let heat, point, profile =
-        Equation.Diffusion(c 1.0), Distribution.Point [| 1.0 |], Distribution.Barenblatt(1, 2.0, 1.0)
+let private withoutExactSolution =
+    let heat = Equation.Diffusion(c 1.0)
+    let point = Distribution.Point [| 1.0 |]
+    let profile = Distribution.Barenblatt(1, 2.0, 1.0)
 
     let from start equation = Problem(equation, start, 1.0)
 
@@ -183,7 +180,7 @@ let tests =
         "exact solution"
         [ linear
           others
-          strangers
+          withoutExactSolution
 
           test "starts from the initial law, and refuses times outside its span" {
               let solution = solve (Problem(Equation.Diffusion(c 1.0), normal, 2.0))

@@ -20,7 +20,8 @@ let private constant (law: Distribution) (domain: Boundary list) =
 let private normal dimension =
     lazy (constant (Distribution.StandardNormal dimension) (List.replicate dimension Boundary.Free))
 
-let private plane, space = normal 2, normal 3
+let private plane = normal 2
+let private space = normal 3
 
 /// Fails unless the value is within four of its standard errors, and those are small enough to be of use.
 let private within (largestError: float) (what: string) (expected: float) (actual: Measurement) =

@@ -84,15 +84,17 @@ let private laws =
           }
 
           test "a law is sampled once and evaluated once for all metrics" {
-              let calls, inner = ResizeArray(), normal 0.0 1.0
+              let calls = ResizeArray()
+              let inner = normal 0.0 1.0
 
               let noted call result =
-                  (calls.Add call
-                   result)
+                  calls.Add call
+                  result
 
               let counted =
-                  law (fun count key -> noted ("sample", count) (inner.Sample(count, key))) (fun points ->
-                      noted ("density", points.Length) (inner.LogDensity points))
+                  let sample count key = noted ("sample", count) (inner.Sample(count, key))
+                  let logDensity (points: float[][]) = noted ("density", points.Length) (inner.LogDensity points)
+                  law sample logDensity
 
               let found = Metrics.Compare(counted, inner, Enum.GetValues<Metric>(), key, 37, 3)
               Expect.sequenceEqual calls [ "sample", 111; "density", 222 ] "calls"
@@ -100,7 +102,8 @@ let private laws =
           }
 
           test "bad requests are refused, and a broken density is a failure" {
-              let p, cloud = normal 0.0 1.0, [| [| 0.0 |] |]
+              let p = normal 0.0 1.0
+              let cloud = [| [| 0.0 |] |]
               refuses [ "1 and 2" ] (fun () -> Metrics.Compare(p, skewed, onDensities, key))
               refuses [ "0 repeats" ] (fun () -> Metrics.Compare(p, p, onDensities, key, repeats = 0))
               refuses [ "densities" ] (fun () -> Metrics.Distance(Metric.SymmetricKL, cloud, cloud))
@@ -161,7 +164,8 @@ let private clouds =
           } ]
 
 let private moments =
-    let x, t = Variables.Position 2, Variables.Time
+    let x = Variables.Position 2
+    let t = Variables.Time
 
     testList
         "moments"

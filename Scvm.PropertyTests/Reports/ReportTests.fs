@@ -63,7 +63,8 @@ let tests =
               let layer title (index: int) =
                   (chartsOf page |> List.find (fun chart -> string chart["title"] = title)).["layers"].[index]
 
-              let mean, error = layer "Mean" 0, layer "Bures-Wasserstein distance" 1
+              let mean = layer "Mean" 0
+              let error = layer "Bures-Wasserstein distance" 1
 
               Expect.equal
                   (headings page)
@@ -95,7 +96,8 @@ let tests =
           }
 
           test "the machine's locale changes nothing" {
-              let expected, before = pageOf line.Value None, CultureInfo.CurrentCulture
+              let expected = pageOf line.Value None
+              let before = CultureInfo.CurrentCulture
               let odd = CultureInfo.InvariantCulture.Clone() :?> CultureInfo
               odd.NumberFormat.NumberDecimalSeparator <- ","
               odd.NumberFormat.NegativeSign <- "~"

@@ -43,7 +43,8 @@ let tests =
               6
               (between 0.0 3.14)
               (fun angle ->
-                  let a, b = cos angle, sin angle
+                  let a = cos angle
+                  let b = sin angle
                   let ridge = sprintf "8*exp(-((%f)*(x - 1) + (%f)*y)^2/0.05)" a b
                   let cells = obstaclesOf $"(x - 9)^2 + 2*y^2 + x^4/50 + {ridge}" 0.0 |> inside
 
@@ -105,7 +106,10 @@ let tests =
 
           test "a marginal holds the mass" {
               let solution = relaxing (Distribution.Gaussian([| 3.0; -1.0; 0.0; 1.0 |], 0.3))
-              let places, heights = Density.marginal solution.Problem ((Film.ofSolution 3001 [| 1.0 |] solution).Clouds[0]) 1
+
+              let places, heights =
+                  Density.marginal solution.Problem ((Film.ofSolution 3001 [| 1.0 |] solution).Clouds[0]) 1
+
               close 0.01 "the mass" 3.0 (Array.sum heights * (places[1] - places[0]))
           }
 

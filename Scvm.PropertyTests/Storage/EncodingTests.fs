@@ -7,7 +7,8 @@ open Expecto
 open Scvm
 open Scvm.PropertyTests.Check
 
-let private x, t = Variables.Position 2, Variables.Time
+let private x = Variables.Position 2
+let private t = Variables.Time
 let private matrix = Expr.Variable("m", 2, 2)
 
 let private reread (root: Expr) =

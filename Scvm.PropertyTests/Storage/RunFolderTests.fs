@@ -74,7 +74,8 @@ let private unsyncedDisk (failing: int) =
 /// Starts that are cut off, wrapped, blurred or normalised before the flow takes over, and a mean of networks.
 let private awkward =
     let domain = [| Boundary.Reflecting(-0.7, 1.1); Boundary.Periodic(-1.0, 2.0) |]
-    let heat, box = Equation.Diffusion 0.3, Distribution.Uniform([| -0.5; 0.0 |], [| 2.0; 0.3 |])
+    let heat = Equation.Diffusion 0.3
+    let box = Distribution.Uniform([| -0.5; 0.0 |], [| 2.0; 0.3 |])
     let formula = Distribution.Density(3.0 * Expr.Exp(-Expr.Sum(x ** 4.0)), 2)
     let cloud = Distribution.Points(start.Sample(23, RandomKey 2L))
 
@@ -204,7 +205,8 @@ let private faults =
     [ test "a disk that fills at any point leaves the last good state" {
           withRun (fun folder ->
               let size name = int (FileInfo(Path.Combine(folder, name)).Length)
-              let data, later = size "state-1.scvm", early.Value.Advance 1
+              let data = size "state-1.scvm"
+              let later = early.Value.Advance 1
 
               for bytes in [ 0; data / 2; data - 1; data; data + size "run.json" / 2 ] do
                   let room = ref bytes

@@ -14,12 +14,13 @@ let property name count (inputs: Gen<'T>) (holds: 'T -> unit) =
 
 /// Fails unless |actual - expected| <= tolerance * max(1, |expected|). NaN always fails.
 let close (tolerance: float) (what: string) (expected: float) (actual: float) =
-    if
-        not (
-            actual = expected
-            || abs (actual - expected) <= tolerance * max 1.0 (abs expected) && abs expected < infinity
-        )
-    then
+    let isFinite = abs expected < infinity
+    let isNear = abs (actual - expected) <= tolerance * max 1.0 (abs expected)
+
+    // An infinite value is matched only by itself.
+    let holds = actual = expected || (isFinite && isNear)
+
+    if not holds then
         failtest $"{what}: expected {expected:R}, got {actual:R} (tolerance {tolerance:G3})"
 
 let allClose tolerance (what: string) (expected: float[]) (actual: float[]) =

@@ -7,9 +7,9 @@ open System.Text
 let pick (random: Random) (items: 'T[]) : 'T = items[random.Next items.Length]
 
 let private extremes =
-    "0 -1 1 2 3 0.5 1e-320 1e308 -1e308 1e999 NaN 65536 1000000 300000000 2147483647 2147483648 99999999999999999999"
-        .Split
-        ' '
+    let small = "0 -1 1 2 3 0.5 1e-320"
+    let large = "1e308 -1e308 1e999 NaN 65536 1000000 300000000 2147483647 2147483648 99999999999999999999"
+    $"{small} {large}".Split ' '
 
 let private integers = [| 0; 1; 2; -1; 255; 65_536; 40_000_000; Int32.MaxValue; Int32.MinValue |]
 let private reals = [| 0.0; -1.0; 1e-300; 1e300; 3e9; nan; infinity |]

@@ -25,7 +25,8 @@ let withFile (name: string) (content: byte[]) (action: string -> 'T) =
 let damaged (original: byte[]) : Gen<byte[]> =
     let edit (bytes: byte[]) (kind, place, value) =
         let at = place % (bytes.Length + 1)
-        let before, after = bytes[.. at - 1], bytes[at..]
+        let before = bytes[.. at - 1]
+        let after = bytes[at..]
 
         match kind with
         | 0 -> before
@@ -36,10 +37,9 @@ let damaged (original: byte[]) : Gen<byte[]> =
         | _ -> Array.concat [ before; [| value |]; after[1..] ]
 
     let value = Gen.oneof [ Gen.map byte (Gen.choose (0, 255)); Gen.elements "0199-.,;e\"#/\\ \n\r()"B ]
-
-    Gen.choose (1, 4)
-    |> Gen.bind (fun count -> Gen.listOfLength count (Gen.zip3 (Gen.choose (0, 7)) (Gen.choose (0, 100_000)) value))
-    |> Gen.map (List.fold edit original)
+    let oneEdit = Gen.zip3 (Gen.choose (0, 7)) (Gen.choose (0, 100_000)) value
+    let edits = Gen.choose (1, 4) |> Gen.bind (fun count -> Gen.listOfLength count oneEdit)
+    Gen.map (List.fold edit original) edits
 
 /// Fails unless the reader succeeds, or refuses the file with a message that names it.
 let readsOrRefuses (name: string) (read: string -> unit) (content: byte[]) =

@@ -55,7 +55,8 @@ let private optimisers =
 
     [ property "Adam follows its plain definition" 20 inputs (fun (key, size) ->
           let expected = numbers key size
-          let means, squares = Array.zeroCreate size, Array.zeroCreate size
+          let means = Array.zeroCreate size
+          let squares = Array.zeroCreate size
 
           for index, gradient in List.indexed (gradientsOf key size) do
               for i in 0 .. size - 1 do
@@ -70,7 +71,8 @@ let private optimisers =
 
       property "a chain takes its links in order, each with its own state" 20 inputs (fun (key, size) ->
           let expected = numbers key size
-          let once, twice = Array.zeroCreate size, Array.zeroCreate size
+          let once = Array.zeroCreate size
+          let twice = Array.zeroCreate size
 
           for index, gradient in List.indexed (gradientsOf key size) do
               let rate = 0.05 * (0.1 + 0.9 * (1.0 + cos (Math.PI * float index / 9.0)) / 2.0)

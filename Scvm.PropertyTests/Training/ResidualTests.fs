@@ -13,7 +13,8 @@ let private diffusion =
     (parse "[1 + 0.3*sin(x[2]), 0.6 + 0.4*cos(x[1] + t), -0.2*tanh(x[2]), 0.9 + 0.1*x[1]^2]").Reshape(2, 2)
 
 let private frame =
-    let phase, one = Clock.Phase, Expr.Constant 1.0
+    let phase = Clock.Phase
+    let one = Expr.Constant 1.0
     let spread = Expr.Stack(one + 0.5 * phase, -0.3 * phase, 0.4 * Expr.Cos phase, Expr.Exp(-0.3 * phase))
     Frame(Clock(0.0, 2.0, 0.3, 2.0), Expr.Stack(Expr.Sin phase, phase * phase), spread.Reshape(2, 2))
 
@@ -39,7 +40,8 @@ let private compile (coefficient: Expr) (flow: Flow) (objective: Residual -> Exp
         Residual(problem, Dynamics.Of problem, Model(problem.Initial, frame, flow), particle, Precision.Bits64)
 
     let struct (loss, gradient) = objective residual (residual.Metric 5.0)
-    let inputs, sums = [| particle.Variable; share |], Array.append gradient [| loss |]
+    let inputs = [| particle.Variable; share |]
+    let sums = Array.append gradient [| loss |]
 
     Kernel(
         Signature(Shared = flow.Weights, PerGroup = [| Clock.Phase |], PerPoint = inputs, Sums = sums),
@@ -52,7 +54,8 @@ let private byParts probe flow = compile diffusion flow (fun residual weight -> 
 /// The integral of a kernel's sums under a random mixture in z, by the trapezoidal rule, with the score times `sign`.
 let private integral (sign: float) (key: RandomKey) (weights: float[]) (kernel: Kernel) =
     let law = Distribution.Mixture(numbers key 6 |> Array.chunkBySize 2, [| 0.3; 0.5 |], [| 0.2; 0.5; 0.3 |])
-    let side, z = [| -5.6 .. 0.16..5.6 |], frame.Local
+    let side = [| -5.6 .. 0.16..5.6 |]
+    let z = frame.Local
 
     let grid =
         [| for a in side do
@@ -60,7 +63,8 @@ let private integral (sign: float) (key: RandomKey) (weights: float[]) (kernel: 
 
     let particles = CompiledFunction([| z |], Expr.Stack(z, sign * law.ScoreAt z)).Evaluate grid |> Array.concat
     let shares = law.LogDensity grid |> Array.map (fun value -> 0.16 * 0.16 * exp value)
-    let sums, phase = Array.zeroCreate (weights.Length + 1), 0.5 + 0.3 * (numbers key 7).[6]
+    let sums = Array.zeroCreate (weights.Length + 1)
+    let phase = 0.5 + 0.3 * (numbers key 7).[6]
     kernel.Run(weights, Groups.One(grid.Length, phase), [| particles; shares |], [||], sums)
     sums
 
@@ -68,7 +72,11 @@ let private weightsFor (key: RandomKey) =
     let first = snd network.Value
     Array.map2 (fun weight shift -> weight + 0.15 * shift) first (numbers (key.Split 1L) first.Length)
 
-let private gradient sign key kernel = integral sign key (weightsFor key) kernel |> Array.rev |> Array.tail
+/// The kernel's sums without the last, which is the loss.
+let private gradient sign key kernel =
+    let weights = weightsFor key
+    integral sign key weights kernel |> Array.take weights.Length
+
 let private trained () = fst network.Value
 let private directKernel = lazy (direct diffusion (trained ()))
 let private partsKernel = lazy (byParts null (trained ()))
@@ -85,13 +93,16 @@ let private plainKernels =
 
 /// The residual of the flow that rests in the frame of N(2 exp(-t), 0.5 - 0.3 exp(-2t)), under a drift and D = 0.5.
 let private restingResidual (drift: string) (key: RandomKey) =
-    let clock, particle = Clock(0.0, 2.0, 0.1, 2.0), Particle(1, true)
+    let clock = Clock(0.0, 2.0, 0.1, 2.0)
+    let particle = Particle(1, true)
     let exact = Frame(clock, 2.0 * Expr.Exp(-clock.Time), Expr.Sqrt(0.5 - 0.3 * Expr.Exp(-2.0 * clock.Time)))
     let equation = Equation.Drift(Formula.Parse(drift, 1)) + Equation.Diffusion(Expr.Constant 0.5)
     let problem = Problem(equation, Distribution.Gaussian([| 2.0 |], 0.2), 2.0)
     let model = Model(problem.Initial, exact, OdeFlow([||], Expr.Constant 0.0))
-    let residual, values = Residual(problem, Dynamics.Of problem, model, particle, Precision.Bits64), numbers key 2
-    let z, phase = values[0], 0.5 + 0.35 * values[1]
+    let residual = Residual(problem, Dynamics.Of problem, model, particle, Precision.Bits64)
+    let values = numbers key 2
+    let z = values[0]
+    let phase = 0.5 + 0.35 * values[1]
     residual.Whole.Evaluate(struct (particle.Variable, [| z; -z |]), struct (Clock.Phase, [| phase |])).[0]
 
 /// The gradients of the two objectives for a porous medium in an uneven ground, under a Gaussian in z, for a flow of
@@ -108,7 +119,8 @@ let private porousGradients (method: Method) =
 
     let weights = Array.map2 (fun weight shift -> weight + 0.1 * shift) first (numbers (RandomKey 2L) first.Length)
 
-    let carrier, z = Particle(2, true, true), frame.Local
+    let carrier = Particle(2, true, true)
+    let z = frame.Local
     let residual = Residual(problem, dynamics, Model(problem.Initial, frame, flow), carrier, Precision.Bits64)
     let metric = Expr.MatMul(Expr.Transpose frame.Spread, frame.Spread)
     let law = Distribution.Gaussian([| 0.3; -0.2 |], [| 0.5; 0.8 |])
@@ -117,7 +129,8 @@ let private porousGradients (method: Method) =
     let masses = law.LogDensity grid |> Array.map (fun value -> 0.04 * exp value)
 
     let integrate (struct (_, gradient: Expr[])) =
-        let inputs, sums = [| carrier.Variable; share |], Array.zeroCreate weights.Length
+        let inputs = [| carrier.Variable; share |]
+        let sums = Array.zeroCreate weights.Length
 
         let signature =
             Signature(Shared = flow.Weights, PerGroup = [| Clock.Phase |], PerPoint = inputs, Sums = gradient)
@@ -156,7 +169,8 @@ let tests =
               let direct, parts = plainKernels.Value
               let loss kernel weights = integral 1.0 key weights kernel |> Array.last
               let gap weights = loss direct weights - loss parts weights
-              let weights, other = weightsFor key, weightsFor (key.Split 9L)
+              let weights = weightsFor key
+              let other = weightsFor (key.Split 9L)
               close 1e-6 "the difference" (gap weights) (gap other)
               let rise = slope (fun step -> [| loss direct (Array.map2 (fun w v -> w + step * v) weights other) |])
               let slopes = integral 1.0 key weights parts |> Array.take weights.Length

@@ -102,7 +102,9 @@ let private ensembles =
           Expect.stringContains (String.Join('\n', first.Value.Notes)) "mean of 4 networks" "the notes"
           let start = first.Value.Advance 1
           let changed = start.WithWeights(weights start |> Array.updateAt (start.Weights.Count / 4) 3.0)
-          let before, after, afterChange = members start, members (start.Advance 3), members (changed.Advance 3)
+          let before = members start
+          let after = members (start.Advance 3)
+          let afterChange = members (changed.Advance 3)
           Expect.equal (Array.map2 (=) after afterChange) [| true; false; true; true |] "who is unaffected"
           Expect.equal (Array.distinct (Array.append before after)).Length 8 "all differ, and all move"
           let single (state: TrainingState) _ = state.Update(state.Sample state.NextKey)
@@ -136,7 +138,8 @@ let private ensembles =
 
       test "their velocity is the mean of the four" {
           let state = first.Value.Advance(11).Inner :?> MatchingState
-          let model, points = state.Plan.Model, [| [| 0.4; -0.2 |]; [| -0.1; 0.3 |] |]
+          let model = state.Plan.Model
+          let points = [| [| 0.4; -0.2 |]; [| -0.1; 0.3 |] |]
           let alone = Model(model.Start, model.Frame, model.Flow.Member)
 
           let velocities =

@@ -198,14 +198,17 @@ let private knownValues =
     testList
         "known values"
         [ test "from (0, 0) to (3, 4) is 5" {
-              let x, y = [| [| 0.0; 0.0 |] |], [| [| 3.0; 4.0 |] |]
+              let x = [| [| 0.0; 0.0 |] |]
+              let y = [| [| 3.0; 4.0 |] |]
               let result = Transport.SinkhornDivergence(x, y)
               let found = [| Transport.Wasserstein2(x, y); result.Distance; result.SquaredDistance |]
               allClose 1e-14 "distances" [| 5.0; 5.0; 25.0 |] found
           }
 
           test "zero weights with a small epsilon" {
-              let x, a, b = [| [| 0.0 |]; [| 1.0 |]; [| 2.0 |] |], [| 0.5; 0.5; 0.0 |], [| 0.0; 0.5; 0.5 |]
+              let x = [| [| 0.0 |]; [| 1.0 |]; [| 2.0 |] |]
+              let a = [| 0.5; 0.5; 0.0 |]
+              let b = [| 0.0; 0.5; 0.5 |]
               let result = Transport.SinkhornDivergence(x, x, a, b, 0.001)
               Expect.isTrue result.Converged "converged"
               allClose 1e-9 "distances" [| 1.0; 1.0 |] [| Transport.Wasserstein2(x, x, a, b); result.Distance |]

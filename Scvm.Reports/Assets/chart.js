@@ -42,6 +42,15 @@ function axisOf(label, range) {
   };
 }
 
+/** At most seven ticks at powers of ten, or over a short range Plotly's "D2", which adds those at 2 and 5. */
+function logarithmicTicks(layers) {
+  const values = layers.flatMap((layer) => layer.y).filter((value) => value > 0);
+  const decades = Math.log10(Math.max(...values) / Math.min(...values));
+  const ticks = { dtick: decades > 2 ? Math.ceil(decades / 7) : "D2" };
+  if (decades <= 2) ticks.tickformat = "~g";
+  return ticks;
+}
+
 /** Sets a figure up for its charts, and returns the function that shows one of them. */
 function chartView(figure, charts, images) {
   const caption = figure.appendChild(document.createElement("figcaption"));
@@ -58,16 +67,12 @@ function chartView(figure, charts, images) {
       showlegend: layers.some((layer) => layer.name),
       legend: { orientation: "h", x: 0, y: 1, yanchor: "bottom" },
       xaxis: axisOf(across, limits?.x),
-      yaxis: { ...axisOf(up, limits?.y), type: isLogarithmic ? "log" : "linear", ...(limits?.isToScale && { scaleanchor: "x" }) },
+      yaxis: { ...axisOf(up, limits?.y), type: isLogarithmic ? "log" : "linear" },
       images: layers.filter((layer) => layer.kind === "image").map((layer) => imageOf(layer, images[layer.image])),
     };
+    if (limits?.isToScale) layout.yaxis.scaleanchor = "x";
     if (isFromZero) layout.yaxis.rangemode = "tozero";
-    if (isLogarithmic) {
-      const values = layers.flatMap((layer) => layer.y).filter((value) => value > 0);
-      const decades = Math.log10(Math.max(...values) / Math.min(...values));
-      layout.yaxis.dtick = decades > 2 ? Math.ceil(decades / 7) : "D2";
-      if (decades <= 2) layout.yaxis.tickformat = "~g";
-    }
+    if (isLogarithmic) Object.assign(layout.yaxis, logarithmicTicks(layers));
     caption.textContent = title;
     const traces = layers.filter((layer) => layer.kind !== "image").map(traceOf);
     Plotly.react(plot, traces, layout, { responsive: true, displaylogo: false, modeBarButtons: buttons });

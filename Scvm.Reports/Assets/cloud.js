@@ -4,10 +4,12 @@ const dot = (a, b) => a[0] * b[0] + a[1] * b[1] + a[2] * b[2];
 
 /** Two perpendicular directions, turned by an angle in their own plane. */
 function turned(a, b, angle) {
-  const [cos, sin] = [Math.cos(angle), Math.sin(angle)];
+  const cos = Math.cos(angle);
+  const sin = Math.sin(angle);
   return [a.map((value, i) => cos * value + sin * b[i]), b.map((value, i) => cos * value - sin * a[i])];
 }
 
+/** A frame is base 64 of 16-bit integers, three for each point. */
 function decodePoints(text) {
   const values = new Int16Array(Uint8Array.from(atob(text), (letter) => letter.charCodeAt(0)).buffer);
   return Array.from({ length: values.length / 3 }, (_, i) => values.subarray(3 * i, 3 * i + 3));
@@ -20,6 +22,7 @@ function drawBox(pen, project, { box, labels }) {
   pen.textBaseline = "middle";
   const centre = project([0, 0, 0]);
   for (const axis of [0, 1, 2]) {
+    // The first sign is along this axis. Each of its four edges is a start, a middle and an end.
     const corner = (signs) => project(box.map((half, i) => half * signs[(i - axis + 3) % 3]));
     const edges = [[-1, -1], [-1, 1], [1, -1], [1, 1]].map((side) => [-1, 0, 1].map((end) => corner([end, ...side])));
     for (const [start, , end] of edges) {
@@ -55,7 +58,7 @@ function drawPoints(pen, points, colours) {
   }
 }
 
-/** Sets a figure up for a cloud that the reader can turn, and returns the function that shows a frame. It needs no WebGL. */
+/** Sets a figure up for a cloud that the reader can turn without WebGL, and returns the function that shows a frame. */
 function cloudView(figure, cloud) {
   const canvas = figure.appendChild(document.createElement("canvas"));
   let [right, up, near] = cloud.view;
@@ -69,7 +72,11 @@ function cloudView(figure, cloud) {
     pen.scale(devicePixelRatio, devicePixelRatio);
     pen.font = `12px ${getComputedStyle(figure).fontFamily}`;
     const scale = (0.47 * zoom * Math.min(width, height)) / Math.hypot(...cloud.box);
-    const project = (p) => ({ x: width / 2 + scale * dot(p, right), y: height / 2 - scale * dot(p, up), nearness: dot(p, near) });
+    const project = (point) => ({
+      x: width / 2 + scale * dot(point, right),
+      y: height / 2 - scale * dot(point, up),
+      nearness: dot(point, near),
+    });
     drawBox(pen, project, cloud);
     drawPoints(pen, points.map(project), cloud.colours);
   }

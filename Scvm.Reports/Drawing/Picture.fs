@@ -135,7 +135,10 @@ let private layout (scenes: Scene[]) : Panel =
       Inner = { Left = left; Top = headroom; Right = left + width; Bottom = headroom + height } }
 
 let private moved (x: float) (y: float) (area: Area) : Area =
-    { Left = area.Left + x; Top = area.Top + y; Right = area.Right + x; Bottom = area.Bottom + y }
+    { Left = area.Left + x
+      Top = area.Top + y
+      Right = area.Right + x
+      Bottom = area.Bottom + y }
 
 /// The scenes side by side, in rows of at most six.
 let strip (scenes: Scene[]) =
