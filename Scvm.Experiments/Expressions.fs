@@ -38,7 +38,7 @@ module Var =
     /// <summary>A scalar variable. Two variables with the same name and shape are the same variable.</summary>
     /// <example><code>
     /// let a = Var.scalar "a"
-    /// let nine = a * a |> valueAt [ a, [| 3.0 |] ]
+    /// let nine = a * a |> valueAt [ (a, [| 3.0 |]) ]
     /// </code></example>
     let scalar (name: string) : Expr = Expr.Variable name
 
@@ -69,7 +69,7 @@ module Var =
 /// </summary>
 /// <example><code>
 /// let energy = sum (x ** 4.0) / 4.0 - dot x x + softplus x[0]
-/// let atOnePoint = energy |> valueAt [ x, [| 1.0; 2.0 |] ]
+/// let atOnePoint = energy |> valueAt [ (x, [| 1.0; 2.0 |]) ]
 /// </code></example>
 [<AutoOpen>]
 module Expressions =
@@ -85,7 +85,7 @@ module Expressions =
     /// <summary>
     /// The entries of an expression, row by row, given those of its variables. See also `CompiledFunction`.
     /// </summary>
-    /// <example><code>let five = norm x |> valueAt [ x, [| 3.0; 4.0 |] ]</code></example>
+    /// <example><code>let five = norm x |> valueAt [ (x, [| 3.0; 4.0 |]) ]</code></example>
     let valueAt (bindings: (Expr * float[]) list) (value: Expr) : float[] =
         value.Evaluate [| for variable, entries in bindings -> struct (variable, entries) |]
 
@@ -183,7 +183,7 @@ module Expressions =
     let hessian (f: Expr -> Expr) (at: Expr) : Expr = Derivative.Hessian(f, at)
 
     /// <summary>The divergence of a vector field.</summary>
-    /// <example><code>let two = div id x |> valueAt [ x, [| 0.3; 0.7 |] ]</code></example>
+    /// <example><code>let two = div id x |> valueAt [ (x, [| 0.3; 0.7 |]) ]</code></example>
     let div (f: Expr -> Expr) (at: Expr) : Expr = Derivative.Div(f, at)
 
     /// The divergence of the gradient.

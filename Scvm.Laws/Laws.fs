@@ -83,7 +83,8 @@ let scoreOf (step: float) (law: ILaw) (points: float[][]) : float[][] =
 /// </summary>
 /// <example><code>
 /// let law = solution.At 1.0
-/// let property = Laws.integrationByParts 10_000 (Expr.Identity 2) law (Laws.scoreOf 1e-3 law)
+/// let diffusion = expr [ [ 1.0; 0.3 ]; [ 0.0; 0.5 ] ]
+/// let property = Laws.integrationByParts 10_000 diffusion law (Laws.scoreOf 1e-3 law)
 /// Check.One(Config.QuickThrowOnFailure.WithMaxTest 1, property)
 /// </code></example>
 let integrationByParts (draws: int) (diffusion: Expr) (law: ILaw) (score: float[][] -> float[][]) : Property =
