@@ -109,6 +109,17 @@ let tests =
                   Expect.isLessThan error 2e-5 "the distance from a finer grid")
           }
 
+          test "compare leaves out a grid that no finer one can measure" {
+              Scratch.inFolder (fun folder ->
+                  let steady =
+                      "dimension = 1\ntime = 'stationary'\nequation = { drift = 3, noise = 1 }\n"
+                      + "domain.x = { max = 1, boundary = 'absorbing', reset = 0.5 }"
+
+                  let words = [ "compare"; Shell.put folder "reset.toml" steady; "--methods"; "grid"; "--out"; folder ]
+                  Shell.scvm words |> Shell.mentions [ "grid is left out"; "is misplaced" ]
+                  Expect.isEmpty (Shell.cells (File.ReadAllText(Path.Combine(folder, "compare.csv")))) "the rows")
+          }
+
           test "compare gives each method its own options, and writes every run" {
               Scratch.inFolder (fun folder ->
                   let words = [ "compare"; Shell.put folder "rotation.toml" rotation; "--out"; folder; "--methods" ]
