@@ -28,11 +28,17 @@ module Optimiser =
     /// Adam, with the decay rates of its two running means. It applies the learning rate.
     let adam (meanDecay: float) (squareDecay: float) : Optimiser = Optimiser.Adam(meanDecay, squareDecay)
 
+    /// SOAP, which is Adam along the principal axes of each matrix of weights. It applies the learning rate.
+    let soap (meanDecay: float) (squareDecay: float) : Optimiser = Optimiser.Soap(meanDecay, squareDecay)
+
     /// Multiplies the gradient by the learning rate.
     let gradientDescent: Optimiser = Optimiser.GradientDescent
 
     /// Shortens a gradient whose norm is above this.
     let clip (largestNorm: float) : Optimiser = Optimiser.Clip largestNorm
+
+    /// Shortens a gradient that is over so many times as long as the recent ones.
+    let clipOutliers (factor: float) : Optimiser = Optimiser.ClipOutliers factor
 
     /// Shrinks the weights by the fraction strength · rate² / first rate.
     let weightDecay (strength: float) : Optimiser = Optimiser.WeightDecay strength

@@ -24,7 +24,7 @@ internal sealed class ControlledSimulation(
     public override Archive ToArchive()
     {
         // An older Scvm would repeat these steps by Euler's method.
-        var archive = new Archive { NeedsVersion2 = true };
+        var archive = new Archive { Version = 2 };
         simulator.Plan.WriteTo(archive);
         return archive;
     }

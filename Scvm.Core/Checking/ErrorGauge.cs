@@ -185,8 +185,13 @@ internal sealed class ErrorGauge
     )
     {
         int d = Problem.Dimension;
+        int drawCount = Math.Min(checks[0].Count, subject.MostDraws);
+
+        // A flow passes all earlier times on its way to the last, so its paths give every time's draws at once.
+        double[][][]? paths = null;
         MeasuredError At(double time, SimulationCheck check)
         {
+            paths ??= subject.Flow?.Paths(times, drawCount, key.Split("draws"));
             var law = solution.At(time);
             MeasuredError Reading(Measurement found, Instrument instrument) =>
                 new(time, found.Value, found.StandardError, instrument);
@@ -203,7 +208,7 @@ internal sealed class ErrorGauge
                 );
             }
 
-            var draws = law.Sample(Math.Min(check.Count, subject.MostDraws), KeyAt(time).Split("draws"));
+            var draws = paths?[Array.IndexOf(times, time)] ?? law.Sample(drawCount, KeyAt(time).Split("draws"));
             List<MeasuredError> readings = [Reading(check.OfDraws(Points.Flatten(draws, d)), Instrument.Simulation)];
             if (subject.Refinement is { } refinement)
             {
@@ -242,6 +247,9 @@ internal sealed record Subject
 
     /// <summary>Reverse paths, if the solution is a learned flow and the equation allows them.</summary>
     public Lazy<Refinement>? Refinement { get; init; }
+
+    /// <summary>The flow, if the solution is a learned one.</summary>
+    public IFlow? Flow { get; init; }
 
     /// <summary>How many independent draws the solution can give.</summary>
     public int MostDraws { get; init; } = int.MaxValue;

@@ -86,11 +86,22 @@ internal sealed class Inspection
             MatchingState { Step: 0 }
                 when Residual is { Error: <= VanishingResidual } residual && !Traits.HasJump(gauge.Pilot.Dynamics) =>
                 Each(Instrument.Residual, _ => Rough(Math.Sqrt(residual.Error / 2))),
-            MatchingState when isQuick => gauge.Measure(Solution, times, new() { MostDraws = 1 << 14 }),
+            MatchingState when isQuick => gauge.Measure(
+                Solution,
+                times,
+                new() { MostDraws = 1 << 14, Flow = Solution.Flow }
+            ),
             MatchingState => gauge.Measure(
                 Solution,
                 times,
-                new() { HasTrueDensity = true, Refinement = RefinementObstacle is null ? refinement : null }
+                RefinementObstacle is null
+                    ? new()
+                    {
+                        Refinement = refinement,
+                        Flow = Solution.Flow,
+                        MostDraws = 1 << 15,
+                    }
+                    : new() { HasTrueDensity = true, Flow = Solution.Flow }
             ),
             _ => gauge.Measure(Solution, times, new() { MostDraws = state.Options.Particles ?? 1 << 14 }),
         };

@@ -110,12 +110,15 @@ public abstract partial class Distribution : ILaw, IEquatable<Distribution>
     /// <summary><see cref="Transform"/> for one point.</summary>
     internal abstract void Place(ReadOnlySpan<double> uniforms, Span<double> point);
 
-    /// <summary>A balanced batch: every point has this law, but they are not independent.</summary>
-    internal void Draw(Memory<double> points, RandomKey key)
+    /// <summary>
+    /// A balanced batch: every point has this law, but they are not independent. They are those of the key's sequence
+    /// from the number <paramref name="first"/> on.
+    /// </summary>
+    internal void Draw(Memory<double> points, RandomKey key, int first = 0)
     {
         int size = points.Length / Dimension * UniformCount;
         double[] uniforms = ArrayPool<double>.Shared.Rent(size);
-        Sobol.Fill(uniforms.AsSpan(0, size), UniformCount, key);
+        Sobol.Fill(uniforms.AsSpan(0, size), UniformCount, key, first);
         Transform(uniforms, points);
         ArrayPool<double>.Shared.Return(uniforms);
     }

@@ -11,8 +11,8 @@ internal sealed class Archive
 
     public Dictionary<string, string[]> Texts { get; init; } = [];
 
-    /// <summary>Whether a Scvm that knows only version 1 of the format would misread these entries.</summary>
-    public bool NeedsVersion2 { get; init; }
+    /// <summary>The oldest version of the run format whose readers understand these entries.</summary>
+    public int Version { get; set; } = 1;
 
     /// <summary>The entry of this name, or a clear error.</summary>
     public static T Take<T>(Dictionary<string, T> entries, string name) =>
@@ -31,6 +31,7 @@ internal sealed class Archive
             }
         }
 
+        Version = Math.Max(Version, other.Version);
         Add(Arrays, other.Arrays);
         Add(Expressions, other.Expressions);
         Add(Distributions, other.Distributions);

@@ -22,6 +22,9 @@ internal abstract record Flow(IReadOnlyList<Expr> Weights, Expr Velocity)
     /// </summary>
     public Flow? Member { get; init; }
 
+    /// <summary>The rows and columns of each matrix of weights.</summary>
+    public (int Rows, int Columns)[] Shapes => [.. Weights.Select(matrix => (matrix.Rows, matrix.Columns))];
+
     /// <summary>How many velocities this is the mean of.</summary>
     public int Members => Weights.Count / (Member ?? this).Weights.Count;
 

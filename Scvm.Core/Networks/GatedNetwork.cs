@@ -4,6 +4,8 @@ namespace Scvm;
 internal static class GatedNetwork
 {
     private const int LargestFullSkip = 12;
+    private const int RegionCount = 16;
+    private const double FastestDilation = 4;
 
     // In fewer dimensions the first layer finds its directions alone. In more, a map of the input would cost as much as
     // a layer.
@@ -57,9 +59,9 @@ internal static class GatedNetwork
     }
 
     /// <summary>
-    /// A field in the phase and z, which starts at zero: the perceptron, a linear skip, and a softmax head. Around
-    /// separate modes a velocity is nearly affine with a different offset for each, which the head holds and a
-    /// perceptron learns only slowly.
+    /// A field in the phase and z, which starts at zero. It is the sum of a perceptron, a linear skip, a dilation and a
+    /// softmax head. Around separate modes a velocity is nearly affine, with an offset and a rate of contraction for
+    /// each mode. The head and the dilation hold those, which a perceptron alone learns only slowly.
     /// </summary>
     public static Expr Field(Parameters weights, Expr embedding, NetworkInput input, GatedFeatures omitted)
     {
@@ -72,27 +74,57 @@ internal static class GatedNetwork
             features = InputMap(weights, embedding, features);
         }
 
-        var hidden = Hidden(weights, embedding, features, input.Shape);
-        var perceptron = weights.Linear(hidden, d, gain: 0) * (8 / Math.Sqrt(input.Width) * (1 + Timed(1)));
+        var field = Timed(d) + Skip(weights, embedding, input.Position);
+        if (!omitted.HasFlag(GatedFeatures.SoftmaxHead))
+        {
+            // The drift and the score each divide space in a way of their own. In a plane the perceptron finds the
+            // second division alone.
+            int divisions = d <= 2 ? 1 : 2;
+            Expr[] memberships = [.. Enumerable.Range(0, divisions).Select(_ => Regions(weights, embedding, features))];
+            foreach (var membership in memberships)
+            {
+                var offsets = weights.Linear(membership * (1 + Timed(RegionCount)), d, gain: 0);
+                field += offsets * (3 * (1 + Timed(1)));
+            }
 
-        // A full matrix for each time would outweigh the perceptron in many dimensions, so there the skip is diagonal.
-        var skip =
-            d <= LargestFullSkip
-                ? Expr.MatMul((Timed(d * d) / Math.Sqrt(d)).Reshape(d, d), input.Position)
-                : (Timed(d) / Math.Sqrt(d) + Timed(1)) * input.Position;
-        var head = omitted.HasFlag(GatedFeatures.SoftmaxHead) ? 0 : SoftmaxHead(weights, embedding, features, d);
-        return perceptron + skip + head + Timed(d);
+            // The perceptron also sees which region a point is in, so that it can shape each mode by itself.
+            features = Expr.Stack(features, 2 * memberships[0]);
+        }
+
+        var hidden = Hidden(weights, embedding, features, input.Shape);
+        field += weights.Linear(hidden, d, gain: 0) * (8 / Math.Sqrt(input.Width) * (1 + Timed(1)));
+        if (!omitted.HasFlag(GatedFeatures.Dilation))
+        {
+            // The rate is bounded, since a field that grew as z² would send far points to infinity.
+            var rate = FastestDilation * Expr.Tanh(0.075 * weights.Linear(hidden, 1, gain: 0));
+            field += rate * input.Position;
+        }
+
+        return field;
     }
 
-    /// <summary>Divides space softly into regions, and gives each a velocity of its own.</summary>
-    private static Expr SoftmaxHead(Parameters weights, Expr embedding, Expr features, int dimension)
+    /// <summary>
+    /// A matrix of the phase times z. In many dimensions a full one would outweigh the perceptron, so it is diagonal.
+    /// </summary>
+    private static Expr Skip(Parameters weights, Expr embedding, Expr position)
     {
-        int regions = dimension <= 2 ? 16 : 32;
+        int d = position.Size;
         Expr Timed(int size) => weights.Linear(embedding, size, gain: 0);
-        var directions = weights.Linear(features, regions, gain: 1.5);
-        var sharpness = Expr.Exp(Timed(1)) * (1 + 0.5 * Timed(regions));
-        var memberships = Expr.Softmax(directions * sharpness + 2 * Timed(regions));
-        return weights.Linear(memberships * (1 + Timed(regions)), dimension, gain: 0) * (3 * (1 + Timed(1)));
+        if (d <= LargestFullSkip)
+        {
+            return Expr.MatMul((Timed(d * d) / Math.Sqrt(d)).Reshape(d, d), position);
+        }
+
+        return (Timed(d) / Math.Sqrt(d) + Timed(1)) * position;
+    }
+
+    /// <summary>Divides space softly into regions, and gives how much a point belongs to each.</summary>
+    private static Expr Regions(Parameters weights, Expr embedding, Expr features)
+    {
+        Expr Timed(int size) => weights.Linear(embedding, size, gain: 0);
+        var directions = weights.Linear(features, RegionCount, gain: 1.5);
+        var sharpness = Expr.Exp(Timed(1)) * (1 + 0.5 * Timed(RegionCount));
+        return Expr.Softmax(directions * sharpness + 2 * Timed(RegionCount));
     }
 
     /// <summary>
@@ -123,4 +155,7 @@ public enum GatedFeatures
 
     /// <summary>Taking the gradient of the velocity at a slightly earlier time, which damps oscillation.</summary>
     EarlierGradient = 4,
+
+    /// <summary>The expansion about the frame's centre at a rate that the perceptron sets.</summary>
+    Dilation = 8,
 }

@@ -30,7 +30,7 @@ public sealed class Network
     /// <summary>
     /// <see cref="Gated"/> with some features of its NODE network switched off, to see what they buy.
     /// </summary>
-    /// <example><code>Network.GatedWithout(GatedFeatures.SoftmaxHead | GatedFeatures.InputMap)</code></example>
+    /// <example><code>var plainer = Network.GatedWithout(GatedFeatures.SoftmaxHead);</code></example>
     public static Network GatedWithout(GatedFeatures omitted) =>
         new((weights, input) => GatedField(weights, input, omitted), Couplings.Relay);
 

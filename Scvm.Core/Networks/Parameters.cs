@@ -6,8 +6,13 @@ namespace Scvm;
 /// </summary>
 /// <example>
 /// <code>
-/// var hidden = Expr.Tanh(weights.Dense(input.Features, 32));
-/// var output = weights.Dense(hidden, input.Dimension, gain: 0);
+/// Expr Velocity(Parameters weights, NetworkInput input)
+/// {
+///     var hidden = Expr.Tanh(weights.Dense(input.Features, 32));
+///     return weights.Dense(hidden, input.Dimension, gain: 0);
+/// }
+///
+/// var network = Network.Create(Velocity);
 /// </code>
 /// </example>
 public sealed class Parameters

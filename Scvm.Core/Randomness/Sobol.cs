@@ -11,10 +11,11 @@ namespace Scvm;
 internal static class Sobol
 {
     /// <summary>
-    /// Fills rows of <paramref name="dimension"/> numbers in (0, 1). The balance is best for a power of two of rows.
+    /// Fills rows of <paramref name="dimension"/> numbers in (0, 1) with the key's sequence, from the point numbered
+    /// <paramref name="first"/> on. The balance is best for a power of two of rows.
     /// </summary>
     [MethodImpl(MethodImplOptions.AggressiveOptimization)]
-    public static void Fill(Span<double> uniforms, int dimension, RandomKey key)
+    public static void Fill(Span<double> uniforms, int dimension, RandomKey key, int first = 0)
     {
         var generators = SobolGenerators.AtLeast(dimension);
         var stream = key.Open();
@@ -24,8 +25,8 @@ internal static class Sobol
             ulong factor = stream.NextBits() | 1;
             ulong mask = stream.NextBits();
             uint[] columns = generators[j];
-            uint digits = 0;
-            for (int at = j, next = 1; at < uniforms.Length; at += dimension, next++)
+            uint digits = DigitsOf(first, columns);
+            for (int at = j, next = first + 1; at < uniforms.Length; at += dimension, next++)
             {
                 ulong scrambled = Scramble(digits, offset, factor, mask);
                 uniforms[at] = RandomStream.ToUniform(ReverseBits(scrambled));
@@ -34,6 +35,18 @@ internal static class Sobol
                 digits ^= columns[BitOperations.TrailingZeroCount(next)];
             }
         }
+    }
+
+    /// <summary>A point before scrambling: the sum of the columns that the Gray code of its number selects.</summary>
+    private static uint DigitsOf(int number, uint[] columns)
+    {
+        uint digits = 0;
+        for (int code = number ^ (number >> 1); code != 0; code &= code - 1)
+        {
+            digits ^= columns[BitOperations.TrailingZeroCount(code)];
+        }
+
+        return digits;
     }
 
     // Owen's scrambling flips each digit by a hash of the digits before it. The first digit is the lowest bit here, and

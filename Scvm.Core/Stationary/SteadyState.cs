@@ -124,7 +124,7 @@ internal sealed class SteadyState : TrainingState, IAbsorbingState
 
     internal override Archive ToArchive()
     {
-        var archive = new Archive { NeedsVersion2 = true };
+        var archive = new Archive { Version = 2 };
         if (result is not null)
         {
             archive.Include("", result.Archive);

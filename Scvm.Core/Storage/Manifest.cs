@@ -17,7 +17,7 @@ internal sealed record Manifest(JsonElement Run, string DataName, long DataLengt
     public const string FileName = "run.json";
 
     private const string Format = "scvm run";
-    private const int NewestVersion = 2;
+    private const int NewestVersion = 3;
 
     private static readonly JsonWriterOptions Readable = new()
     {

@@ -8,7 +8,7 @@ namespace Scvm;
 /// </summary>
 internal sealed class RunEncoder
 {
-    private bool needsVersion2;
+    private int version = 1;
 
     public DataFile Data { get; } = new();
 
@@ -30,7 +30,7 @@ internal sealed class RunEncoder
     /// The oldest version of the format that holds what has been encoded. An older Scvm then opens all that it
     /// can, and refuses the rest.
     /// </summary>
-    public int Version => Data.NeedsVersion2 || needsVersion2 ? 2 : 1;
+    public int Version => Math.Max(version, Data.NeedsVersion2 ? 2 : 1);
 
     private static JsonArray List<T>(IEnumerable<T> items, Func<T, JsonNode?> encode) => new([.. items.Select(encode)]);
 
@@ -48,7 +48,7 @@ internal sealed class RunEncoder
         };
         if (range.HasAbsorbingWall)
         {
-            needsVersion2 = true;
+            version = Math.Max(version, 2);
             variable["absorbing"] = new JsonArray(range.AbsorbsAtMin, range.AbsorbsAtMax);
             variable["reset"] = range.Reset;
         }
@@ -126,7 +126,7 @@ internal sealed class RunEncoder
 
     private JsonObject Archive(Archive archive)
     {
-        needsVersion2 |= archive.NeedsVersion2;
+        version = Math.Max(version, archive.Version);
         return new()
         {
             ["texts"] = Table(archive.Texts, texts => List(texts, text => text)),

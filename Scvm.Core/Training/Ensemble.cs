@@ -19,7 +19,7 @@ internal static class Ensemble
     }
 
     /// <summary><see cref="Matcher.Sample"/> for each member.</summary>
-    public static Paths[] Sample(Matcher matcher, double[] weights, int substeps, RandomKey key, Paths[]? buffers)
+    public static Paths[] Sample(Matcher matcher, double[] weights, int substeps, BatchKey key, Paths[]? buffers)
     {
         var paths = buffers ?? new Paths[weights.Length / matcher.Size];
         if (paths.Length == 1)
@@ -28,8 +28,8 @@ internal static class Ensemble
             return paths;
         }
 
-        ForMembers(matcher, weights, key, (member, own, ownKey) =>
-            paths[member] = matcher.Sample(own, substeps, ownKey, paths[member])
+        ForMembers(matcher, weights, (member, own) =>
+            paths[member] = matcher.Sample(own, substeps, key.OfMember(member), paths[member])
         );
         return paths;
     }
@@ -46,10 +46,10 @@ internal static class Ensemble
         }
 
         var losses = new double[paths.Length];
-        ForMembers(matcher, weights, key, (member, own, ownKey) =>
+        ForMembers(matcher, weights, (member, own) =>
         {
             var gradient = ArrayPool<double>.Shared.Rent(size + 1);
-            matcher.Differentiate(own, paths[member], ownKey, gradient);
+            matcher.Differentiate(own, paths[member], BatchKey.MemberKey(key, member), gradient);
             Array.Copy(gradient, 0, result, member * size, size);
             losses[member] = gradient[size];
             ArrayPool<double>.Shared.Return(gradient);
@@ -71,15 +71,10 @@ internal static class Ensemble
     }
 
     /// <summary>
-    /// Calls <paramref name="body"/> with each member's number, weights and key. A member's batch is too small to share
+    /// Calls <paramref name="body"/> with each member's number and weights. A member's batch is too small to share
     /// out well, so the threads take whole members where those go round evenly.
     /// </summary>
-    private static void ForMembers(
-        Matcher matcher,
-        double[] weights,
-        RandomKey key,
-        Action<int, double[], RandomKey> body
-    )
+    private static void ForMembers(Matcher matcher, double[] weights, Action<int, double[]> body)
     {
         int size = matcher.Size;
         int members = weights.Length / size;
@@ -90,7 +85,7 @@ internal static class Ensemble
             for (int member = job; member < members; member += jobs)
             {
                 Array.Copy(weights, member * size, own, 0, size);
-                body(member, own, member == 0 ? key : key.Split("member").Split(member));
+                body(member, own);
             }
 
             ArrayPool<double>.Shared.Return(own);

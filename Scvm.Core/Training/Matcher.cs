@@ -78,7 +78,7 @@ internal sealed class Matcher
     /// Draws one phase from each of L equal strata and B starting points, and follows this process's part of them.
     /// The result takes over <paramref name="buffers"/> if they came from here.
     /// </summary>
-    public Paths Sample(double[] weights, int substeps, RandomKey key, Paths? buffers = null)
+    public Paths Sample(double[] weights, int substeps, BatchKey key, Paths? buffers = null)
     {
         int dimension = particle.Dimension;
         var (first, count) = team.Share(batch);
@@ -86,11 +86,10 @@ internal sealed class Matcher
 
         // The whole batch is drawn in every process: first its points, then their importances.
         var draws = ArrayPool<double>.Shared.Rent(batch * (dimension + 1));
-        Draw(draws.AsMemory(0, batch * dimension), draws.AsSpan(batch * dimension, batch), key.Split("points"));
-        var stream = key.Split("times").Open();
+        Draw(draws.AsMemory(0, batch * dimension), draws.AsSpan(batch * dimension, batch), key);
+        source.DrawPhases(paths.Phases, key.Own.Split("times"));
         for (int i = 0; i < times; i++)
         {
-            paths.Phases[i] = (i + stream.NextUniform()) / times;
             Array.Copy(draws, batch * dimension + first, paths.Importances, i * count, count);
         }
 
@@ -98,7 +97,7 @@ internal sealed class Matcher
         startKernel.Run([], Groups.One(count), [draws], [paths.Starts]);
         ArrayPool<double>.Shared.Return(draws);
 
-        var signs = new RandomSigns(key.Split("path probes"), first);
+        var signs = new RandomSigns(key.Own.Split("path probes"), first);
         tracer.Trace(weights, paths.Starts, paths.Phases, paths.Particles, substeps, signs);
         return paths;
     }
@@ -120,8 +119,8 @@ internal sealed class Matcher
     /// <summary>The mean error of the paths' positions in the frame's units, judged by doubling the steps.</summary>
     public double PathError(double[] weights, int substeps, RandomKey key)
     {
-        double[] coarse = Sample(weights, substeps, key).Particles;
-        double[] fine = Sample(weights, 2 * substeps, key).Particles;
+        double[] coarse = Sample(weights, substeps, BatchKey.Alone(key)).Particles;
+        double[] fine = Sample(weights, 2 * substeps, BatchKey.Alone(key)).Particles;
         double[] total = [0];
         for (int k = 0; k < fine.Length; k++)
         {
@@ -180,7 +179,7 @@ internal sealed class Matcher
             Importances: new double[times * count]
         );
 
-    private void Draw(Memory<double> points, Span<double> importances, RandomKey key)
+    private void Draw(Memory<double> points, Span<double> importances, BatchKey key)
     {
         if (favoursTails)
         {

@@ -13,6 +13,8 @@ internal static class MatchingArchive
         var round = progress.Round;
         var archive = new Archive
         {
+            // Before version 3 the default optimiser was Adam, whose state has two numbers for each weight.
+            Version = progress.OptimiserState.Length == 2 * progress.Weights.Length ? 1 : 3,
             Distributions = { ["start"] = plan.Model.Start },
             Texts = { ["notes"] = plan.Notes },
             Expressions =
@@ -94,12 +96,7 @@ internal static class MatchingArchive
         };
         return new(
             plan,
-            new(
-                archive.Numbers("weights", size),
-                archive.Numbers("optimiser", options.Training is null ? 2 * size : null),
-                round,
-                (int)counters[1]
-            )
+            new(archive.Numbers("weights", size), OptimiserStateOf(archive, options, flow), round, (int)counters[1])
             {
                 Step = (int)counters[0],
                 Loss = counters[2],
@@ -111,6 +108,28 @@ internal static class MatchingArchive
                     : null,
             }
         );
+    }
+
+    /// <summary>The optimiser's state, after a check of its length unless the optimiser was the user's own.</summary>
+    private static double[] OptimiserStateOf(Archive archive, SolverOptions options, Flow flow)
+    {
+        double[] stored = archive.Numbers("optimiser");
+        if (options.Training is { HasLostOptimiser: true })
+        {
+            return stored;
+        }
+
+        int size = Kernel.SizeOf(flow.Weights);
+        double[] state = Training.Of(options.Recipe).Optimiser.For(flow.Shapes).Init(new double[size]);
+        if (stored.Length != 2 * size || state.Length == stored.Length)
+        {
+            return archive.Numbers("optimiser", state.Length);
+        }
+
+        // A run in version 1 or 2 holds Adam's memory, which is SOAP's along the axes that it starts with. In the
+        // default chain that follows the one number of the clipping.
+        stored.CopyTo(state, 1);
+        return state;
     }
 
     private static OdeFlow? MemberOf(Archive archive, Expr[] weights) =>

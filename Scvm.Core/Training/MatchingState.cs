@@ -103,7 +103,7 @@ internal sealed class MatchingState(Plan plan, Progress progress) : TrainingStat
         var matcher = gradient.Batch.Open<Paths[]>(plan)[0].Source;
         var buffer = ArrayPool<double>.Shared.Rent(gradient.Span.Length);
         gradient.Span.CopyTo(buffer);
-        var values = buffer.AsSpan(0, gradient.Span.Length);
+        var values = buffer.AsMemory(0, gradient.Span.Length);
         var next = Supervise(progress.Copy(), values, gradient.Loss, matcher, gradient.Batch.Key);
         ArrayPool<double>.Shared.Return(buffer);
         return new(plan, next);
@@ -119,8 +119,9 @@ internal sealed class MatchingState(Plan plan, Progress progress) : TrainingStat
     internal MatchingState Retrained(Training training)
     {
         bool keepsState = training.Optimiser == plan.Training.Optimiser || plan.Training.HasLostOptimiser;
-        var state = keepsState ? progress.OptimiserState : training.Optimiser.Init(progress.Weights);
-        return new(plan.With(training), progress with { OptimiserState = state });
+        var next = plan.With(training);
+        var state = keepsState ? progress.OptimiserState : next.Optimiser.Init(progress.Weights);
+        return new(next, progress with { OptimiserState = state });
     }
 
     /// <summary>The same bits as single steps, from one copy of the weights and one set of buffers.</summary>
@@ -130,7 +131,7 @@ internal sealed class MatchingState(Plan plan, Progress progress) : TrainingStat
         Paths[]? paths = null;
         for (int i = 0; i < steps && current.Step < current.Round.End; i++)
         {
-            var key = new MatchingState(plan, current).NextKey;
+            var key = KeyOfStep(current.Step);
             paths = Follow(current, key, buffers: paths);
             current = Match(current, paths, key);
         }
@@ -153,9 +154,14 @@ internal sealed class MatchingState(Plan plan, Progress progress) : TrainingStat
     /// <summary>The paths for a step, in <paramref name="buffers"/> if they fit.</summary>
     private Paths[] Follow(Progress current, RandomKey key, Paths[]? buffers)
     {
+        // Only the run's own key goes on with its sequence. Any other must give other points.
+        var sequence = new RandomKey(Seed).Split("sequence");
+        bool isOwnKey = key == KeyOfStep(current.Step);
+        var batchKey = isOwnKey ? new BatchKey(key, sequence, current.Step) : BatchKey.Alone(key);
         try
         {
-            return Ensemble.Sample(plan.MatcherFor(current.Round), current.Weights, current.Substeps, key, buffers);
+            var matcher = plan.MatcherFor(current.Round);
+            return Ensemble.Sample(matcher, current.Weights, current.Substeps, batchKey, buffers);
         }
         catch (NumericalException cause)
         {
@@ -169,21 +175,21 @@ internal sealed class MatchingState(Plan plan, Progress progress) : TrainingStat
         int size = current.Weights.Length;
         var sums = ArrayPool<double>.Shared.Rent(size + 1);
         Ensemble.Differentiate(current.Weights, paths, key, sums);
-        var next = Supervise(current, sums.AsSpan(0, size), sums[size], paths[0].Source, key);
+        var next = Supervise(current, sums.AsMemory(0, size), sums[size], paths[0].Source, key);
         ArrayPool<double>.Shared.Return(sums);
         return next;
     }
 
     /// <summary>The optimiser's step with the controls around it. The gradient is used up.</summary>
-    private Progress Supervise(Progress current, Span<double> gradient, double loss, Matcher matcher, RandomKey key)
+    private Progress Supervise(Progress current, Memory<double> gradient, double loss, Matcher matcher, RandomKey key)
     {
-        if (!double.IsFinite(loss) || !Spans.AreFinite(gradient))
+        if (!double.IsFinite(loss) || !Spans.AreFinite(gradient.Span))
         {
             return RoundControl.TakeBack(plan, current.After(current.Loss), NotFinite);
         }
 
         var step = current.Round.StepAfter(current.Step, plan.Settings.LearningRate);
-        plan.Training.Optimiser.UpdateInPlace(gradient, current.OptimiserState, current.Weights, step);
+        plan.Optimiser.UpdateInPlace(gradient, current.OptimiserState, current.Weights, step);
         current = SubstepControl.Adjust(plan, current.After(loss), matcher, key);
         return RoundControl.EndIfDue(plan, current);
     }

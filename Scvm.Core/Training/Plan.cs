@@ -10,6 +10,7 @@ internal sealed class Plan
     private readonly Lazy<Dynamics> dynamics;
     private readonly Lazy<Settings> settings;
     private readonly ConcurrentDictionary<Objective, Matcher> matchers = new();
+    private readonly Lazy<Optimiser> optimiser;
     private readonly Lazy<Assessor> assessor;
     private readonly Lazy<Assessor> memberAssessor;
 
@@ -32,6 +33,7 @@ internal sealed class Plan
         Notes = notes;
         dynamics = new(() => known?.Dynamics ?? Dynamics.Of(problem));
         settings = new(() => known?.Settings ?? Settings.Resolve(problem, Dynamics, options));
+        optimiser = new(() => Training.Optimiser.For(model.Flow.Shapes));
         assessor = new(() => new(problem, Dynamics, model, Settings.Precision));
         memberAssessor = new(() => new(problem, Dynamics, MemberModel, Settings.Precision));
     }
@@ -57,6 +59,9 @@ internal sealed class Plan
     public Settings Settings => settings.Value;
 
     public Training Training => Settings.Training;
+
+    /// <summary>The training's optimiser, for the shapes of this flow's weights.</summary>
+    public Optimiser Optimiser => optimiser.Value;
 
     /// <summary>The model of any one member of the flow, which is the model itself if there is only one.</summary>
     public Model MemberModel => Model with { Flow = Model.Flow.Member ?? Model.Flow };

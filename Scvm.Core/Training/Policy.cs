@@ -7,8 +7,12 @@ namespace Scvm;
 internal static class Policy
 {
     // The target moves with the weights, and much momentum makes the two oscillate.
-    public const double AdamMeanDecay = 0.6;
-    public const double AdamSquareDecay = 0.98;
+    public const double MeanDecay = 0.65;
+    public const double SquareDecay = 0.98;
+
+    // A path that grazes the border between two modes has a huge gradient, so one that is this many times as long as
+    // the recent ones is shortened.
+    public const double LongestGradient = 1.3;
 
     // Noise makes the weights wander outwards in a long round, and the velocity ever rougher.
     public const double WeightDecay = 0.05;
@@ -17,14 +21,15 @@ internal static class Policy
     public const double LastRateFraction = 0.002;
 
     // Later times depend on earlier ones, so the loss weighs the phase τ by exp(−LossDecay·τ).
-    public const double LossDecay = 1.5;
+    public const double LossDecay = 2;
 
     // Diffusion K feeds an error of the density back into the target, so the loss weighs by 1/(1 + FeedbackDamping·K).
-    public const double FeedbackDamping = 5;
+    public const double FeedbackDamping = 3;
 
-    // The fixed Runge-Kutta steps may leave this mean error in a position, in units of the spread. Beyond so many
+    // The fixed Runge-Kutta steps may leave this mean error in a position, in units of the spread. With more, the
+    // network learns to make use of their errors, and the exact paths of a query then go astray. Beyond so many
     // substeps the velocity has gone wrong, and more of them would only hide that.
-    public const double PathTolerance = 2e-3;
+    public const double PathTolerance = 3e-4;
     public const int MostSubsteps = 8;
 
     // A round that diverges is repeated this often, each time at a rate that is this many times lower.
@@ -45,7 +50,7 @@ internal static class Policy
     private const double SharpestSmoothDrift = 60;
 
     // The first round is long enough to show how hard a problem is. The last stays within so many multiply-adds.
-    private const int FirstRoundLength = 1000;
+    private const int FirstRoundLength = 500;
     private const double MostMultiplyAdds = 1.2e13;
 
     /// <summary>The paper's settings, from its appendix.</summary>
@@ -154,12 +159,11 @@ internal static class Policy
     )
     {
         int dimension = problem.Dimension;
-        bool isAffine = Traits.IsAffine(problem, dynamics);
         int width = dimension switch
         {
             <= 2 => 32,
             <= 16 => 48,
-            _ => 128,
+            _ => 64,
         };
         return dimension switch
         {
@@ -169,18 +173,16 @@ internal static class Policy
             // Keyframes are pictures and shapes, whose detail needs width.
             _ when dynamics.Keyframes.Count > 0 => (64, 3, 256, 5e-3),
 
-            // Sharp features need depth, and are learned only step by step, so many small batches do better.
-            _ when isSharp => (width, 5, 128, 8e-3),
+            // Sharp features need depth, and are learned only step by step, so small batches and layers do better.
+            _ when isSharp => (3 * width / 4, 4, 128, 1.5e-2),
 
-            // Sobol points have little noise on a line, and a wide network must save on the batch.
-            1 or > 16 => (width, 3, 256, 1e-2),
+            // Under an affine drift there is little to learn, and the gradient's noise is the limit. That noise grows
+            // with the number of weights and falls with the batch.
+            > 1 and <= 16 when Traits.IsAffine(problem, dynamics) => (32, 2, 512, 3e-2),
 
-            // Under an affine drift the gradient's noise is the limit, so depth is traded for a larger batch.
-            _ when isAffine => (width, 2, dimension == 2 ? 512 : 1024, 1.5e-2),
-
-            // An exact divergence along every path makes each point dear.
-            > 2 when dynamics.General is not null => (width, 3, 256, 1.5e-2),
-            _ => (width, 3, 512, 1.5e-2),
+            // In a plane or in space, Sobol points keep the noise so low that the network's own error is the limit.
+            2 or 3 => (width, 3, 256, 2.5e-2),
+            _ => (width, 2, 256, 2.5e-2),
         };
     }
 
@@ -227,25 +229,23 @@ internal static class Policy
         return plan.Options.MaxSeconds is null ? SecondRoundLength(outcome) : round.Limit;
     }
 
-    /// <summary>
-    /// From 2,500 steps for a small residual to 20,000 for a large one; fewer where a step costs more.
-    /// </summary>
+    /// <summary>From 900 steps for a small residual to 5,400 for a large one; fewer where a step costs more.</summary>
     private static double SecondRoundLength(RoundOutcome outcome)
     {
         var settings = outcome.Plan.Settings;
         var flow = outcome.Plan.Model.Flow;
         int dimension = outcome.Plan.Problem.Dimension;
         bool isMap = settings.Method == Method.Tipf;
-        double steps = 5000 * Math.Clamp(Math.Pow(outcome.Verdict.Typical / 1e-3, 0.25), 0.5, 4);
+        double steps = 1800 * Math.Clamp(Math.Pow(outcome.Verdict.Typical / 1e-3, 1.0 / 6), 0.5, 3);
 
-        // These are the costs of a step relative to the cheapest kind. A mean of networks is given somewhat more time
-        // than one network, since each member needs steps of its own.
-        double cost = (settings.Objective ?? NextObjective(outcome)) == Objective.Score ? 1.7 : 1;
-        cost = isMap && dimension > 1 ? 3.5 : cost;
+        // These are the costs of a step relative to the cheapest kind. More members and more dimensions also need more
+        // work for the same error, so only the root of their cost is counted.
+        bool carriesScore = (settings.Objective ?? NextObjective(outcome)) == Objective.Score;
+        double cost = carriesScore ? 1.7 : 1;
+        cost *= isMap && dimension > 1 ? 2 : 1;
         cost *= Math.Max(1, settings.Batch / 512.0);
-        cost *= Math.Max(1, dimension / 10.0);
-        cost *= dimension == 1 ? 1 + outcome.Substeps / 2.0 : 1 + (outcome.Substeps - 1) / 4.0;
-        cost *= Math.Pow(flow.Members, 0.75);
+        cost *= 1 + (outcome.Substeps - 1) / 4.0;
+        cost *= Math.Sqrt(flow.Members * Math.Max(1, dimension / 10.0));
 
         int passes = isMap ? 80 : 4 * outcome.Substeps + 8;
         double multiplyAdds = (double)Kernel.SizeOf(flow.Weights) * settings.Batch * settings.Times * passes;

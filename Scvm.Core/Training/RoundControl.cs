@@ -11,7 +11,7 @@ internal static class RoundControl
         var options = plan.Options;
         int? length = options.Iterations ?? (options.TargetError is null ? plan.Training.Stopping.Steps : null);
         var round = length is { } steps ? new Round(1, 0, steps) : new Round(0, 0, 0);
-        var first = new Progress(weights, plan.Training.Optimiser.Init(weights), round, options.Substeps ?? 1);
+        var first = new Progress(weights, plan.Optimiser.Init(weights), round, options.Substeps ?? 1);
         return length is null ? Accept(plan, first, AgreedVerdict(plan, weights)) : first;
     }
 
@@ -51,7 +51,7 @@ internal static class RoundControl
         return current with
         {
             Weights = [.. weights],
-            OptimiserState = plan.Training.Optimiser.Init(weights),
+            OptimiserState = plan.Optimiser.Init(weights),
             Verdict = verdict,
             Round = triesAgain ? current.Round.Again(current.Step) : current.Round with { End = current.Step },
         };

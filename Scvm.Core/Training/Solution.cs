@@ -46,8 +46,7 @@ public sealed class Solution : ISolution
     /// The log density at each point after a correction by reverse paths, with its standard error. As the paths grow in
     /// number it tends to the true log density, also far out in the tails.
     /// </summary>
-    /// <example><code>var (logDensity, error) = solution.RefinedLogDensity(1, [[2.5]], 1000, new
-    /// RandomKey(1))[0];</code></example>
+    /// <example><code>var (value, error) = solution.RefinedLogDensity(1, [[2.5, 0]], 100, key)[0];</code></example>
     /// <exception cref="InputException">The method or the equation allows no reverse paths.</exception>
     public Measurement[] RefinedLogDensity(double time, double[][] points, int paths, RandomKey key) =>
         Refiner(Problem.CheckTime(time), points, paths, key);

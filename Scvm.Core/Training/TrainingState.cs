@@ -51,8 +51,11 @@ public abstract class TrainingState
     /// <summary>Whether the schedule is complete.</summary>
     public bool IsFinished => Step >= PlannedSteps;
 
-    /// <summary>The key that an unbroken run uses for its next batch.</summary>
-    public RandomKey NextKey => new RandomKey(Seed).Split("training").Split(Inner.Step);
+    /// <summary>
+    /// The key that an unbroken run uses for its next batch. By default its points fill the gaps that the earlier
+    /// batches left, which those of another key do not.
+    /// </summary>
+    public RandomKey NextKey => KeyOfStep(Inner.Step);
 
     /// <summary>The network's weights, end to end. Only velocity matching has any.</summary>
     public IReadOnlyList<double> Weights => Array.AsReadOnly((Inner as MatchingState)?.Progress.Weights ?? []);
@@ -158,4 +161,7 @@ public abstract class TrainingState
             "Only velocity matching has weights and gradients, and this run uses another method. "
                 + "Set the method to node or tipf."
         );
+
+    /// <summary>The key of the batch that follows so many steps.</summary>
+    private protected RandomKey KeyOfStep(int step) => new RandomKey(Seed).Split("training").Split(step);
 }

@@ -25,6 +25,12 @@ let tests =
               let cell (u: float[]) = int (u[0] * float (1 <<< bits)), int (u[1] * float (256 >>> bits))
               Expect.hasLength (draw 256 2 seed |> Array.distinctBy cell) 256 "boxes that hold a point"
 
+          property "a stretch is that part of the sequence" 20 (Gen.zip (Gen.choose (0, 300)) (Gen.choose (0, 1000)))
+          <| fun (first, seed) ->
+              let stretch = Array.zeroCreate<float>(7 * 3)
+              Sobol.Fill(Span stretch, 3, RandomKey(int64 seed), first)
+              Expect.equal (Array.chunkBySize 3 stretch) (draw (first + 7) 3 seed).[first..] "the points"
+
           test "over keys, a given point is uniform on the square" {
               let cell (u: float[]) = int (u[1] * 4.0), int (u[2] * 4.0)
               let counts = Array.init 4000 (fun seed -> cell (draw 6 3 seed).[5]) |> Array.countBy id

@@ -248,8 +248,8 @@ let private faults =
           withRun (fun folder ->
               let manifest = Path.Combine(folder, "run.json")
               let text = File.ReadAllText manifest
-              File.WriteAllText(manifest, text.Replace("\"version\": 1", "\"version\": 3"))
-              refuses [ folder; "version 3"; "newer" ] (fun () -> RunFolder.Load folder)
+              File.WriteAllText(manifest, text.Replace("\"version\": 3", "\"version\": 4"))
+              refuses [ folder; "version 4"; "newer" ] (fun () -> RunFolder.Load folder)
               File.WriteAllText(manifest, text.Replace("\"time\": 0.5", "\"time\": 0.6"))
               refuses [ "damaged"; "was changed" ] (fun () -> RunFolder.Load folder)
               File.WriteAllText(manifest, text.Replace("\n", "\r\n"))

@@ -137,6 +137,24 @@ let private stages =
               allClose 1e-6 "points" (Array.concat (state.ToSolution().Flow.Push(time, starts))) (Array.concat points)
       }
 
+      test "a run's own batches fill each other's gaps, and those of other keys do not" {
+          let experiment = wells Training.auto |> Experiment.withBatch 16 |> Experiment.withLearningRate 1e-12
+          let states = begun experiment |> Pipeline.steps |> Seq.skip 3 |> Seq.take 4 |> Seq.toList
+
+          // The start is a Gaussian about 3 with the deviation 0.1, and the untrained flow keeps each point's quantile.
+          let strataHit (keyOf: TrainingState -> RandomKey) =
+              [ for state in states do
+                    let batch = Pipeline.sample (keyOf state) state
+
+                    for point in state.ToSolution().Flow.Pull(batch.Times[0], (Pipeline.points batch).[0]) do
+                        int (64.0 * MathNet.Numerics.Distributions.Normal.CDF(3.0, 0.1, point[0])) ]
+              |> List.distinct
+              |> List.length
+
+          Expect.equal (strataHit _.NextKey) 64 "the strata of the run's own points"
+          Expect.isLessThan (strataHit (fun state -> state.NextKey.Split "other")) 56 "those of other keys"
+      }
+
       test "a changed gradient is the one that is applied" {
           let state =
               usual.Value |> Pipeline.withTraining (Training.withOptimiser Optimiser.gradientDescent Training.auto)
@@ -165,6 +183,7 @@ let private stages =
 
           let whole = weightsWithout GatedFeatures.None
           Expect.isLessThan (weightsWithout GatedFeatures.SoftmaxHead).Length whole.Length "without the head"
+          Expect.equal (weightsWithout GatedFeatures.Dilation).Length (whole.Length - 5) "without the dilation"
           Expect.equal (weightsWithout GatedFeatures.InputMap).Length (whole.Length - 4 * 16) "without the map"
           Expect.notEqual (weightsWithout GatedFeatures.EarlierGradient) whole "with the plain gradient"
       }
@@ -209,6 +228,8 @@ let private refusals =
             "gave 0 points", stepUnder (Training.withPoints (PointSource.Create(fun _ _ _ -> [||])))
             "your optimiser gave", stepUnder (Training.withOptimiser (Optimiser.create id (fun _ g _ -> g, [||])))
             "below 1", (fun () -> Optimiser.adam 1.0 0.9 |> ignore)
+            "above 1", (fun () -> Optimiser.clipOutliers 1.0 |> ignore)
+            "sides", (fun () -> (Optimiser.soap 0.9 0.9).For [| struct (0, 2) |] |> ignore)
             "took no step", (fun () -> Pipeline.finishBy id usual.Value |> ignore)
             "finite weights", (fun () -> Pipeline.withWeights [| 1.0 |] usual.Value |> ignore)
             "node or tipf",

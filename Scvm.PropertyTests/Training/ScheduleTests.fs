@@ -100,7 +100,10 @@ let private ensembles =
 
     [ test "beside a sharp ridge four networks learn, each unaffected by the others" {
           Expect.stringContains (String.Join('\n', first.Value.Notes)) "mean of 4 networks" "the notes"
-          let start = first.Value.Advance 1
+
+          // The default's clipping looks at the gradients of all members together, so it is left out here.
+          let unclipped = Scvm.Experiments.Training.withOptimiser (Optimiser.Soap(0.65, 0.98)) Training.Default
+          let start = first.Value.WithTraining(unclipped).Advance 1
           let changed = start.WithWeights(weights start |> Array.updateAt (start.Weights.Count / 4) 3.0)
           let before = members start
           let after = members (start.Advance 3)

@@ -31,13 +31,15 @@ internal sealed record Adam(double MeanDecay, double SquareDecay)
     }
 
     /// <summary>Replaces the gradient by what is to be subtracted from the weights.</summary>
+    public void Transform(Span<double> gradient, Span<double> memory, int step, double rate) =>
+        Transform(gradient, memory[..gradient.Length], memory[gradient.Length..], step, rate);
+
+    /// <summary>The same, with the two running means apart.</summary>
     [MethodImpl(MethodImplOptions.AggressiveOptimization)]
-    public void Transform(Span<double> gradient, Span<double> memory, int step, double rate)
+    public void Transform(Span<double> gradient, Span<double> means, Span<double> squares, int step, double rate)
     {
         // Both means start at zero, and these factors correct for that.
         double size = rate * Math.Sqrt(1 - Math.Pow(SquareDecay, step)) / (1 - Math.Pow(MeanDecay, step));
-        var means = memory[..gradient.Length];
-        var squares = memory[gradient.Length..];
         int i = 0;
         for (; i + Vector<double>.Count <= gradient.Length; i += Vector<double>.Count)
         {

@@ -56,8 +56,9 @@ public sealed record MatchingLoss
     /// This loss with a further scalar term. Unless the term is least at the solution, it moves the result away from
     /// it, and the verdict counts that as error.
     /// </summary>
-    /// <example><code>MatchingLoss.Paper.Plus(point => 0.01 * Expr.Dot(point.Velocity,
-    /// point.Velocity))</code></example>
+    /// <example>
+    /// <code>var gentle = MatchingLoss.Paper.Plus(point => 0.01 * Expr.Dot(point.Velocity, point.Velocity));</code>
+    /// </example>
     public MatchingLoss Plus(Func<LossPoint, Expr> term) => this with { Terms = [.. Terms, term] };
 
     /// <summary>The further terms, in the time, the phase, x and the weights.</summary>

@@ -19,15 +19,15 @@ public sealed class Optimiser
 
     /// <summary>Changes the gradient and the link's own state in place. Only a decay touches the weights.</summary>
     private delegate void Transform(
-        Span<double> gradient,
-        Span<double> state,
+        Memory<double> gradient,
+        Memory<double> state,
         Span<double> weights,
         OptimiserStep step
     );
 
     /// <summary>Multiplies the gradient by the learning rate.</summary>
     public static Optimiser GradientDescent { get; } =
-        new(new Link { Transform = (gradient, _, _, step) => Spans.Scale(gradient, step.Rate) });
+        new(new Link { Transform = (gradient, _, _, step) => Spans.Scale(gradient.Span, step.Rate) });
 
     /// <summary>
     /// The schedule that rises from zero over the first twentieth of a round, or its first 200 steps.
@@ -45,25 +45,80 @@ public sealed class Optimiser
         {
             Init = Scvm.Adam.Init,
             StateSize = count => 2 * count,
-            Transform = (gradient, state, _, step) => adam.Transform(gradient, state, step.Number, step.Rate),
+            Transform = (gradient, state, _, step) => adam.Transform(gradient.Span, state.Span, step.Number, step.Rate),
         };
         return new(link);
+    }
+
+    /// <summary>
+    /// SOAP (Vyas and others): Adam along the principal axes of each matrix of weights, which it learns from the
+    /// gradients. It applies the learning rate. Training tells it the matrices; elsewhere, use <see cref="For"/>.
+    /// </summary>
+    /// <example><code>var soap = Optimiser.Chain(Optimiser.Soap(0.9, 0.99), Optimiser.Cosine(0.01));</code></example>
+    public static Optimiser Soap(double meanDecay, double squareDecay)
+    {
+        Link Shaped(IReadOnlyList<(int Rows, int Columns)> shapes)
+        {
+            var soap = new Soap(new(meanDecay, squareDecay), shapes);
+            return new()
+            {
+                Init = _ => soap.Init(),
+                StateSize = _ => soap.StateSize,
+                Transform = (gradient, state, _, step) => soap.Transform(gradient, state, step.Number, step.Rate),
+                Shaped = Shaped,
+            };
+        }
+
+        // Weights that form no matrices have no axes but their own.
+        return new(Adam(meanDecay, squareDecay).links[0] with { Shaped = Shaped });
     }
 
     /// <summary>Shortens a gradient whose Euclidean norm is above <paramref name="largestNorm"/>.</summary>
     public static Optimiser Clip(double largestNorm)
     {
         Demand(largestNorm > 0, "The norm to clip at must be above 0", largestNorm);
-        void Shorten(Span<double> gradient, Span<double> state, Span<double> weights, OptimiserStep step)
+        void Shorten(Memory<double> gradient, Memory<double> state, Span<double> weights, OptimiserStep step)
         {
-            double norm = Math.Sqrt(Spans.Dot(gradient, gradient));
+            double norm = Math.Sqrt(Spans.Dot(gradient.Span, gradient.Span));
             if (norm > largestNorm)
             {
-                Spans.Scale(gradient, largestNorm / norm);
+                Spans.Scale(gradient.Span, largestNorm / norm);
             }
         }
 
         return new(new Link { Transform = Shorten });
+    }
+
+    /// <summary>
+    /// Shortens a gradient that is over <paramref name="factor"/> times as long as the recent ones. One path beside a
+    /// sharp feature can outweigh many batches, and unlike <see cref="Clip"/> this needs no scale to catch it.
+    /// </summary>
+    /// <example><code>var safe = Optimiser.Chain(Optimiser.ClipOutliers(2), Optimiser.Adam(0.9, 0.9));</code></example>
+    public static Optimiser ClipOutliers(double factor)
+    {
+        Demand(factor > 1, "The factor to clip at must be above 1", factor);
+
+        // The state is the running mean of the clipped norms over about twenty steps.
+        void Shorten(Memory<double> gradient, Memory<double> state, Span<double> weights, OptimiserStep step)
+        {
+            double norm = Math.Sqrt(Spans.Dot(gradient.Span, gradient.Span));
+            double usual = state.Span[0] > 0 ? state.Span[0] : norm;
+            double kept = Math.Min(norm, factor * usual);
+            if (kept < norm)
+            {
+                Spans.Scale(gradient.Span, kept / norm);
+            }
+
+            state.Span[0] = usual + (kept - usual) / 20;
+        }
+
+        var link = new Link
+        {
+            Init = _ => [0],
+            StateSize = _ => 1,
+            Transform = Shorten,
+        };
+        return new(link);
     }
 
     /// <summary>
@@ -73,7 +128,7 @@ public sealed class Optimiser
     public static Optimiser WeightDecay(double strength)
     {
         Demand(double.IsFinite(strength) && strength >= 0, "A weight decay must be finite and at least 0", strength);
-        void Shrink(Span<double> gradient, Span<double> state, Span<double> weights, OptimiserStep step) =>
+        void Shrink(Memory<double> gradient, Memory<double> state, Span<double> weights, OptimiserStep step) =>
             Spans.Scale(weights, 1 - strength * step.Rate * step.Rate / step.LearningRate);
 
         return new(new Link { Transform = Shrink });
@@ -109,7 +164,7 @@ public sealed class Optimiser
         Func<double[], double[], OptimiserStep, (double[] Gradient, double[] State)> update
     )
     {
-        void Call(Span<double> gradient, Span<double> state, Span<double> weights, OptimiserStep step)
+        void Call(Memory<double> gradient, Memory<double> state, Span<double> weights, OptimiserStep step)
         {
             var next = update(gradient.ToArray(), state.ToArray(), step);
             RequireLength("gradient that your optimiser gave", next.Gradient.Length, gradient.Length);
@@ -131,6 +186,21 @@ public sealed class Optimiser
     public static Optimiser Chain(params Optimiser[] optimisers) =>
         new([.. optimisers.SelectMany(optimiser => optimiser.links)]);
 
+    /// <summary>
+    /// This optimiser for weights that are matrices of these shapes, each row by row and all end to end. Only
+    /// <see cref="Soap"/> uses the shapes, and without them it is <see cref="Adam"/>.
+    /// </summary>
+    /// <example><code>var state = Optimiser.Soap(0.9, 0.99).For([(3, 2), (3, 1)]).Init(new double[9]);</code></example>
+    public Optimiser For(IReadOnlyList<(int Rows, int Columns)> shapes)
+    {
+        foreach (var (rows, columns) in shapes)
+        {
+            Demand(rows > 0 && columns > 0, "A matrix's sides must be above 0", Math.Min(rows, columns));
+        }
+
+        return new([.. links.Select(link => link.Shaped?.Invoke(shapes) ?? link)]);
+    }
+
     /// <summary>The state before the first step: those of the links, end to end.</summary>
     public double[] Init(double[] weights) => [.. links.SelectMany(link => link.Init(weights))];
 
@@ -145,7 +215,7 @@ public sealed class Optimiser
         RequireLength("gradient", gradient.Length, weights.Length);
         double[] nextWeights = [.. weights];
         double[] nextState = [.. state];
-        UpdateInPlace([.. gradient], nextState, nextWeights, step);
+        UpdateInPlace(gradient.ToArray(), nextState, nextWeights, step);
         return (nextWeights, nextState);
     }
 
@@ -162,7 +232,7 @@ public sealed class Optimiser
     }
 
     /// <summary><see cref="Update"/> without copies. The gradient is used up.</summary>
-    internal void UpdateInPlace(Span<double> gradient, Span<double> state, Span<double> weights, OptimiserStep step)
+    internal void UpdateInPlace(Memory<double> gradient, Memory<double> state, Span<double> weights, OptimiserStep step)
     {
         int count = weights.Length;
         int[] sizes = Array.ConvertAll(links, link => link.StateSize(count));
@@ -175,7 +245,7 @@ public sealed class Optimiser
             state = state[sizes[i]..];
         }
 
-        Spans.AddScaled(weights, -1, gradient);
+        Spans.AddScaled<double>(weights, -1, gradient.Span);
     }
 
     private static void RequireLength(string what, int actual, int expected)
@@ -195,7 +265,7 @@ public sealed class Optimiser
     }
 
     /// <summary>One link of a chain. By default it has no state and changes nothing.</summary>
-    private sealed class Link
+    private sealed record Link
     {
         public Func<OptimiserStep, double> Factor { get; init; } = _ => 1;
 
@@ -205,5 +275,8 @@ public sealed class Optimiser
         public Func<int, int> StateSize { get; init; } = _ => 0;
 
         public Transform Transform { get; init; } = (_, _, _, _) => { };
+
+        /// <summary>The link for weights of given shapes, if those matter to it.</summary>
+        public Func<IReadOnlyList<(int Rows, int Columns)>, Link>? Shaped { get; init; }
     }
 }

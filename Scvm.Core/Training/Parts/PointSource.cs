@@ -8,19 +8,18 @@ public sealed class PointSource
     // A point in the furthest tail counts a thousandth.
     private const double TailBias = 0.999;
 
-    private readonly Action<Distribution, Memory<double>, RandomKey> draw;
+    private readonly Action<Distribution, Memory<double>, BatchKey> draw;
 
-    private PointSource(Action<Distribution, Memory<double>, RandomKey> draw) => this.draw = draw;
+    private PointSource(Action<Distribution, Memory<double>, BatchKey> draw) => this.draw = draw;
 
     /// <summary>The paper's: independent points, and times that are spread evenly.</summary>
-    public static PointSource Independent { get; } = new((law, points, key) => law.SampleInto(points, 0, key));
+    public static PointSource Independent { get; } = new(DrawIndependently);
 
     /// <summary>
-    /// The default: scrambled Sobol points, with more of them in the tails in one dimension. The times are graded
-    /// towards the start, where the solution changes fastest.
+    /// The default: one scrambled Sobol sequence for the whole run, with more points in the tails in one dimension. The
+    /// times are graded towards the start, where the solution changes fastest.
     /// </summary>
-    public static PointSource Balanced { get; } =
-        new((law, points, key) => law.Draw(points, key)) { HasGradedTimes = true, FavoursTails = true };
+    public static PointSource Balanced { get; } = new(DrawFromSequence) { HasGradedTimes = true, FavoursTails = true };
 
     internal bool HasGradedTimes { get; private init; }
 
@@ -32,13 +31,13 @@ public sealed class PointSource
     /// A pure function of the starting law, a count and a key. Each point that it gives must follow that law, but they
     /// need not be independent.
     /// </param>
-    /// <example><code>PointSource.Create((law, count, key) => law.Sample(count, key))</code></example>
+    /// <example><code>var points = PointSource.Create((law, count, own) => law.Sample(count, own));</code></example>
     public static PointSource Create(Func<Distribution, int, RandomKey, double[][]> draw)
     {
-        void Fill(Distribution law, Memory<double> points, RandomKey key)
+        void Fill(Distribution law, Memory<double> points, BatchKey key)
         {
             int count = points.Length / law.Dimension;
-            var drawn = draw(law, count, key);
+            var drawn = draw(law, count, key.Own.Split("points"));
             if (drawn.Length != count)
             {
                 throw new InputException($"Your source of points gave {drawn.Length} points, but {count} are needed.");
@@ -55,10 +54,11 @@ public sealed class PointSource
     /// particles that a flow presses against a wall or drags far out have the largest gradients, and would otherwise be
     /// seen too seldom. The importances have mean 1.
     /// </summary>
-    internal static void DrawTailHeavy(Distribution law, Memory<double> points, Span<double> importances, RandomKey key)
+    internal static void DrawTailHeavy(Distribution law, Memory<double> points, Span<double> importances, BatchKey key)
     {
         var uniforms = ArrayPool<double>.Shared.Rent(importances.Length);
-        Sobol.Fill(uniforms.AsSpan(0, importances.Length), 1, key);
+        var (sequence, first) = key.Stretch(importances.Length);
+        Sobol.Fill(uniforms.AsSpan(0, importances.Length), 1, sequence, first);
         for (int i = 0; i < importances.Length; i++)
         {
             // The quantile is u − bias·sin(2πu)/2π, and the importance is its slope.
@@ -72,5 +72,29 @@ public sealed class PointSource
     }
 
     /// <summary>Fills rows of points that all count alike.</summary>
-    internal void Draw(Distribution law, Memory<double> points, RandomKey key) => draw(law, points, key);
+    internal void Draw(Distribution law, Memory<double> points, BatchKey key) => draw(law, points, key);
+
+    /// <summary>
+    /// Draws one phase from each of equal strata. The paper's are independent. Graded ones share their place within the
+    /// stratum, since evenly spaced phases integrate a smooth loss more exactly, and make no Runge-Kutta step too long.
+    /// </summary>
+    internal void DrawPhases(double[] phases, RandomKey key)
+    {
+        var stream = key.Open();
+        double place = stream.NextUniform();
+        for (int i = 0; i < phases.Length; i++)
+        {
+            phases[i] = (i + place) / phases.Length;
+            place = HasGradedTimes ? place : stream.NextUniform();
+        }
+    }
+
+    private static void DrawIndependently(Distribution law, Memory<double> points, BatchKey key) =>
+        law.SampleInto(points, 0, key.Own.Split("points"));
+
+    private static void DrawFromSequence(Distribution law, Memory<double> points, BatchKey key)
+    {
+        var (sequence, first) = key.Stretch(points.Length / law.Dimension);
+        law.Draw(points, sequence, first);
+    }
 }

@@ -31,7 +31,9 @@ public sealed class StoppingRule
     /// Gives the length of the next round, or 0 to stop, from the steps taken and the verdict on the residual. It is
     /// first asked before any step.
     /// </param>
-    /// <example><code>StoppingRule.InRounds((steps, verdict) => verdict.Error > 1e-3 ? 500 : 0)</code></example>
+    /// <example>
+    /// <code>var rule = StoppingRule.InRounds((steps, verdict) => verdict.Error > 1e-3 ? 500 : 0);</code>
+    /// </example>
     public static StoppingRule InRounds(Func<int, Verdict, int> nextLength) =>
         new(outcome =>
             outcome.Verdict.Error <= outcome.Plan.Options.TargetError

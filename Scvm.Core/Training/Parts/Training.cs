@@ -31,8 +31,9 @@ public sealed record Training
             Points = PointSource.Balanced,
             Loss = MatchingLoss.Preconditioned,
             Optimiser = Optimiser.Chain(
+                Optimiser.ClipOutliers(Policy.LongestGradient),
                 Optimiser.WeightDecay(Policy.WeightDecay),
-                Optimiser.Adam(Policy.AdamMeanDecay, Policy.AdamSquareDecay),
+                Optimiser.Soap(Policy.MeanDecay, Policy.SquareDecay),
                 Optimiser.WarmUp,
                 Optimiser.Cosine(Policy.LastRateFraction)
             ),
