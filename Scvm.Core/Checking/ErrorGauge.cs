@@ -198,7 +198,7 @@ internal sealed class ErrorGauge
             if (subject.Mixture is not null)
             {
                 // A smaller simulation cannot resolve the sampling error of a larger one, but its size is known.
-                var found = check.OfDensity(law, 1 << 15, isFitted: true);
+                var found = check.OfFit(law, 1 << 15, subject.Mixture, time);
                 return Reading(
                     found with
                     {
@@ -222,9 +222,7 @@ internal sealed class ErrorGauge
             else if (subject.HasTrueDensity && d <= MostVariablesForDensities)
             {
                 readings.AddRange(
-                    Attempt(() =>
-                        [Reading(check.OfDensity(law, DensityDraws, isFitted: false), Instrument.Simulation)]
-                    ).Errors
+                    Attempt(() => [Reading(check.OfDensity(law, DensityDraws), Instrument.Simulation)]).Errors
                 );
             }
 

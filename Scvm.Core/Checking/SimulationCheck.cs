@@ -11,6 +11,9 @@ internal sealed class SimulationCheck
     // In many dimensions a fit sees little but means and covariances, so the longest axes get a look of their own.
     private const int LongestAxes = 10;
 
+    // The divergence of a product of networks falls about as this power of its points and steps.
+    private const double NetworkConvergence = 0.7;
+
     private readonly DensityForm form;
     private readonly RandomKey key;
     private readonly int d;
@@ -36,19 +39,36 @@ internal sealed class SimulationCheck
     /// <summary>Some of the simulated points.</summary>
     public double[] Draws(int count) => heldOut[..Math.Min(heldOut.Length, count * d)];
 
-    /// <summary>The error of a density that can be evaluated at this many points of each law.</summary>
-    /// <param name="law">The solution.</param>
-    /// <param name="count">The number of points.</param>
-    /// <param name="isFitted">
-    /// Whether the solution is itself a fit. It would share most of its error with another like it, so it is held
-    /// against a richer one.
-    /// </param>
-    public Measurement OfDensity(ILaw law, int count, bool isFitted)
+    /// <summary>The error of a density, which is evaluated at so many points of each law.</summary>
+    public Measurement OfDensity(ILaw law, int count) => Against(law, fit.Value, count).Error;
+
+    /// <summary>
+    /// The same for a solution that is itself a fit. It would share most of its error with another like it, so it is
+    /// held against a mixture with more Gaussians.
+    /// </summary>
+    public Measurement OfFit(ILaw law, int count)
     {
-        var other = isFitted ? DensityFit.Run(training, form, key, CancellationToken.None, oversized: true) : fit.Value;
-        double[][] simulated = Points.Rows(Draws(count), d);
-        double[] ContrastAt(double[][] points) => Contrast.Of(law.LogDensity(points), other.LogDensity(points));
-        return Contrast.FromDraws(ContrastAt(law.Sample(simulated.Length, key.Split("own"))), ContrastAt(simulated));
+        var richer = DensityFit.Run(training, form, key, CancellationToken.None, oversized: true);
+        return Against(law, richer, count).Error;
+    }
+
+    /// <summary>The same for the density of the method mixture at a time.</summary>
+    public Measurement OfFit(ILaw law, int count, MixturePlan plan, double time)
+    {
+        var (error, advantage) = Against(law, plan.Fit(training, time, key, oversized: true), count);
+        if (plan.Form.NetworkFamilies is null)
+        {
+            return error;
+        }
+
+        // What networks have not learned from many points, they do not learn from few either, so the contrast misses
+        // it. But their divergence from the truth falls as a power of the points and steps, and the advantage of the
+        // solution over this smaller fit is the difference of the two divergences. That gives both, as in Richardson's
+        // extrapolation. A log density with a normal error and the divergence K misplaces √(K/π).
+        double ratio = (double)plan.Paths * d / training.Length;
+        double divergence = Math.Max(0, advantage) / Math.Max(1, Math.Pow(ratio, NetworkConvergence) - 1);
+        double extrapolated = Math.Min(1, Math.Sqrt(divergence / Math.PI));
+        return extrapolated > error.Value ? new(extrapolated, extrapolated / 4) : error;
     }
 
     /// <summary>
@@ -75,6 +95,20 @@ internal sealed class SimulationCheck
         var free = new DensityForm([.. Enumerable.Repeat(Boundary.Free, LongestAxes)], false);
         var along = Seen(project, free, DensityFit.Run(project(training), free, key, CancellationToken.None));
         return whole.Value - whole.StandardError > along.Value - along.StandardError ? whole : along;
+    }
+
+    /// <summary>
+    /// The law's error as its contrast with another fit shows it, and by how much its mean log likelihood is higher.
+    /// </summary>
+    private (Measurement Error, double Advantage) Against(ILaw law, ILaw other, int count)
+    {
+        double[][] simulated = Points.Rows(Draws(count), d);
+        double[] ContrastAt(double[][] points) => Contrast.Of(law.LogDensity(points), other.LogDensity(points));
+        double[] onOwn = ContrastAt(law.Sample(simulated.Length, key.Split("own")));
+        double[] onTrue = ContrastAt(simulated);
+
+        // The contrast is −½ log(law/other) where that is small, and is bounded so that no stray point decides.
+        return (Contrast.FromDraws(onOwn, onTrue), -2 * onTrue.Average());
     }
 
     private (double[] Training, double[] HeldOut) Parts(double[] cloud)

@@ -23,19 +23,18 @@ internal static class MethodChoice
     private const double MostRelaxations = 40;
     private const double MostRelaxationsOfGradient = 400;
 
-    /// <summary>The error at the end of a method above which the next is tried.</summary>
+    /// <summary>
+    /// The error at the end of a method above which the next is tried, because that is likely to do better. A grid
+    /// nearly always does. The error of a fit to simulated points grows as the root of the number of variables.
+    /// </summary>
     public static double Tolerated(Problem problem) =>
-        // A grid is nearly always better than this. A fitted mixture in many dimensions is seldom better than the
-        // second.
-        problem.Dimension <= 4
-            ? Verdict.UsualLimit
-            : 0.2;
+        DensityForm.MayFactorise(problem) ? 0.025 * Math.Sqrt(problem.Dimension) : Verdict.UsualLimit;
 
     /// <summary>
     /// The error after the first round of matching that the second round will not mend: it gains a factor of about
-    /// five.
+    /// four.
     /// </summary>
-    public static double Hopeless(Problem problem) => Math.Min(5 * Tolerated(problem), 0.7);
+    public static double Hopeless(Problem problem) => Math.Min(4 * Tolerated(problem), 0.7);
 
     /// <exception cref="NumericalException">A pilot simulation shows that the solution explodes.</exception>
     public static Itinerary For(Pilot pilot, CancellationToken cancellation)
@@ -152,7 +151,7 @@ internal static class MethodChoice
         bool isGradient = jacobians.All(Jacobians.IsSymmetric);
         if (!isGradient)
         {
-            jacobians = Jacobians.AlongPaths(problem, pilot.Dynamics, pilot.Rough(cancellation), cancellation);
+            jacobians = pilot.JacobiansAlongPaths(cancellation);
         }
 
         if (Jacobians.Turns(jacobians, problem.Time) is > MostTurns and var turns)

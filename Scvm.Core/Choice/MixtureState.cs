@@ -10,9 +10,9 @@ namespace Scvm;
 internal sealed class MixtureState : TrainingState, IAbsorbingState
 {
     private readonly Walk walk;
-    private readonly ImmutableList<FittedDensity> fitted;
+    private readonly ImmutableList<TimedDensity> fitted;
 
-    private MixtureState(SolverOptions options, long seed, Walk walk, ImmutableList<FittedDensity> fitted)
+    private MixtureState(SolverOptions options, long seed, Walk walk, ImmutableList<TimedDensity> fitted)
     {
         Options = options;
         Seed = seed;
@@ -84,6 +84,7 @@ internal sealed class MixtureState : TrainingState, IAbsorbingState
         int usual = MixturePlan.UsualPathCount(simulator, form);
         int paths = options.Particles ?? (options.Accuracy is null ? usual : usual / 8);
         var plan = new MixturePlan(pilot.Problem, pilot.Dynamics, simulator, form, paths, KeyOf(seed));
+        plan = plan.WithBestForm(() => pilot.JacobiansAlongPaths(cancellation), cancellation);
         return new(options with { Method = Method.Mixture, Particles = paths }, seed, new(plan), []);
     }
 
@@ -101,16 +102,16 @@ internal sealed class MixtureState : TrainingState, IAbsorbingState
             options.Particles ?? MixturePlan.LeastPaths,
             KeyOf(seed)
         );
-        var names = Enumerable
-            .Range(1, plan.Knots)
-            .Select(knot => $"density {knot}")
-            .TakeWhile(archive.Arrays.ContainsKey);
-        return new(
-            options,
-            seed,
-            new(plan),
-            [.. names.Select(name => FittedDensity.FromArray(archive.Numbers(name), form))]
-        )
+        TimedDensity DensityAt(int knot)
+        {
+            double time = plan.TimeOf(knot);
+            bool isUnfolded = archive.Arrays.ContainsKey($"fit time {knot}");
+            double fitTime = isUnfolded ? archive.Numbers($"fit time {knot}", 1)[0] : time;
+            return new(FittedDensity.FromArray(archive.Numbers($"density {knot}"), form), plan.Flow, fitTime, time);
+        }
+
+        var knots = Enumerable.Range(1, plan.Knots).TakeWhile(knot => archive.Arrays.ContainsKey($"density {knot}"));
+        return new(options, seed, new(plan), [.. knots.Select(DensityAt)])
         {
             Exits = problem.Absorbs
                 ? [.. archive.Numbers("exits").Chunk(1 + ExitFigures.WallsOf(problem.Domain).Length)]
@@ -161,7 +162,12 @@ internal sealed class MixtureState : TrainingState, IAbsorbingState
 
         foreach (var (index, density) in fitted.Index())
         {
-            archive.Arrays[$"density {index + 1}"] = density.ToArray();
+            archive.Arrays[$"density {index + 1}"] = density.Fit.ToArray();
+            if (density.IsUnfolded)
+            {
+                archive.Arrays[$"fit time {index + 1}"] = [density.FitTime];
+                archive.Version = 3;
+            }
         }
 
         return archive;
@@ -183,7 +189,7 @@ internal sealed class MixtureState : TrainingState, IAbsorbingState
         public MixturePlan Plan => plan;
 
         /// <summary>The density at a knot, and what the walls took since the one before.</summary>
-        public (FittedDensity Density, double[][] Exits) FitAt(int knot)
+        public (TimedDensity Density, double[][] Exits) FitAt(int knot)
         {
             lock (turn)
             {
@@ -203,10 +209,7 @@ internal sealed class MixtureState : TrainingState, IAbsorbingState
                 }
 
                 latest = knot < plan.Knots ? (cloud, knot) : null;
-                return (
-                    DensityFit.Run(cloud, plan.Form, plan.Key.Split("fit").Split(knot), CancellationToken.None),
-                    exits
-                );
+                return (plan.Fit(cloud, plan.TimeOf(knot), plan.Key.Split("fit").Split(knot)), exits);
             }
         }
     }

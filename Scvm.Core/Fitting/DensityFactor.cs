@@ -1,49 +1,31 @@
 namespace Scvm;
 
 /// <summary>
-/// The density of some variables given others, their parents, as the conditional of a mixture in all of them.
+/// The density of some variables given others, their parents. Its methods take whole points of the fit's coordinates
+/// z, which have <c>dimension</c> entries each and lie end to end.
 /// </summary>
 /// <param name="Variables">The parents, and then the variables themselves.</param>
 /// <param name="Parents">The number of parents.</param>
-/// <param name="Mixture">The joint law, in that order.</param>
-internal sealed record DensityFactor(int[] Variables, int Parents, Gaussians Mixture)
+internal abstract record DensityFactor(int[] Variables, int Parents)
 {
-    public double LogDensity(ReadOnlySpan<double> z)
-    {
-        var own = Gather(z, stackalloc double[Variables.Length]);
-        double joint = Mixture.LogDensity(own);
-        return Parents == 0 || double.IsNegativeInfinity(joint) ? joint : joint - Mixture.LogDensity(own[..Parents]);
-    }
+    /// <summary>How many numbers the fit has taken from the points.</summary>
+    public abstract double FreeParameters { get; }
 
-    public void AddScore(ReadOnlySpan<double> z, Span<double> score)
+    /// <summary>Adds the logarithm of this factor at each point.</summary>
+    public abstract void AddLogDensity(double[] z, int dimension, double[] logDensities);
+
+    /// <summary>Adds the gradient of that logarithm at each point.</summary>
+    public abstract void AddScore(double[] z, int dimension, double[] scores);
+
+    /// <summary>Draws this factor's variables given the parents that each point holds, from its own stream.</summary>
+    public abstract void Draw(double[] z, int dimension, RandomStream[] streams);
+
+    /// <summary>Copies this factor's variables out of a point.</summary>
+    protected Span<double> Gather(ReadOnlySpan<double> point, Span<double> own)
     {
-        var own = Gather(z, stackalloc double[Variables.Length]);
-        Span<double> slopes = stackalloc double[Variables.Length];
-        Mixture.AddScore(own, 1, slopes);
-        Mixture.AddScore(own[..Parents], -1, slopes);
         for (int i = 0; i < Variables.Length; i++)
         {
-            score[Variables[i]] += slopes[i];
-        }
-    }
-
-    /// <summary>Draws this factor's variables, given the parents that the point already holds.</summary>
-    public void Draw(Span<double> z, ref RandomStream stream)
-    {
-        Span<double> own = stackalloc double[Variables.Length];
-        Gather(z, own);
-        Mixture.Complete(own, Parents, ref stream);
-        for (int i = Parents; i < Variables.Length; i++)
-        {
-            z[Variables[i]] = own[i];
-        }
-    }
-
-    private Span<double> Gather(ReadOnlySpan<double> z, Span<double> own)
-    {
-        for (int i = 0; i < own.Length; i++)
-        {
-            own[i] = z[Variables[i]];
+            own[i] = point[Variables[i]];
         }
 
         return own;

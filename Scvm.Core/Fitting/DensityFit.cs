@@ -13,6 +13,9 @@ internal sealed class DensityFit
     private const int MostComponents = 128;
     private const int MostComponentsInProduct = 64;
 
+    // The sampling errors of all factors add up, and so does their work. So many variables get narrower networks.
+    private const int MostVariablesForWideNetworks = 16;
+
     // This many points are searched for a dependence that a factor lacks.
     private const int SearchPoints = 1 << 15;
 
@@ -47,20 +50,21 @@ internal sealed class DensityFit
     {
         var (coordinates, columns) = FitCoordinates.Of(cloud, form);
         var fit = new DensityFit(columns, oversized, cancellation);
-        if (form.Families is not { } families)
+        if ((form.NetworkFamilies ?? form.Families) is not { } families)
         {
-            return new(
-                form.Domain,
-                coordinates,
-                [fit.FactorOf([.. Enumerable.Range(0, columns.Length)], 0, fit.Count, key)]
-            );
+            int[] all = [.. Enumerable.Range(0, columns.Length)];
+            return new(form.Domain, coordinates, [fit.FactorOf(all, 0, fit.Count, key)]);
         }
 
+        // The last factors have the most parents, and the threads finish together if those go first.
         var factors = new DensityFactor[families.Length];
-        Workers.For(factors.Length, k =>
+        Workers.For(factors.Length, fromLast =>
         {
+            int k = factors.Length - 1 - fromLast;
             int[] earlier = [.. families.Take(k).Select(family => family[^1])];
-            factors[k] = fit.Conditional(families[k], earlier, key.Split(k));
+            factors[k] = form.NetworkFamilies is null
+                ? fit.Conditional(families[k], earlier, key.Split(k))
+                : fit.NetworkOf(families[k], key.Split(k));
         });
         return new(form.Domain, coordinates, factors);
     }
@@ -80,12 +84,24 @@ internal sealed class DensityFit
         return forms.MaxBy(Likelihood)!;
     }
 
+    /// <summary>One variable given its parents, by a network. Without parents, a mixture on the line is better.</summary>
+    private DensityFactor NetworkOf(int[] family, RandomKey key)
+    {
+        if (family.Length == 1)
+        {
+            return FactorOf(family, 0, Count, key);
+        }
+
+        int width = columns.Length <= MostVariablesForWideNetworks ? 32 : 16;
+        return new NetworkFit(columns, family, width).Run(cancellation);
+    }
+
     /// <summary>
     /// One variable given its parents. The equation's couplings are not the whole dependence: a ring closes, and a
     /// transient reaches further than the neighbours. So an earlier variable that explains what is left becomes a
     /// parent too.
     /// </summary>
-    private DensityFactor Conditional(int[] family, int[] earlier, RandomKey key)
+    private MixtureFactor Conditional(int[] family, int[] earlier, RandomKey key)
     {
         while (family.Length <= DensityForm.MostParents && earlier.Length >= family.Length)
         {
@@ -110,7 +126,7 @@ internal sealed class DensityFit
     /// The candidate that would raise the likelihood most if the variable's conditional mean followed it, and that
     /// gain. This is Rao's score test, with the part of each candidate that the present parents do not predict.
     /// </summary>
-    private (int Variable, double Gain) BestParent(DensityFactor factor, int[] candidates, int count)
+    private (int Variable, double Gain) BestParent(MixtureFactor factor, int[] candidates, int count)
     {
         Vector<double> Column(int variable) => Vector<double>.Build.Dense(count, k => columns[variable][k]);
         var point = new double[factor.Variables.Length];
@@ -137,7 +153,7 @@ internal sealed class DensityFit
             .MaxBy(found => found.Gain);
     }
 
-    private DensityFactor FactorOf(int[] variables, int parents, int count, RandomKey key)
+    private MixtureFactor FactorOf(int[] variables, int parents, int count, RandomKey key)
     {
         double[] points = ArrayPool<double>.Shared.Rent(count * variables.Length);
         Gather(variables, 0, count, points);

@@ -3,34 +3,49 @@ using MathNet.Numerics.LinearAlgebra;
 namespace Scvm;
 
 /// <summary>
-/// What an equation says about the form of its solution, before any fit. Where each variable is coupled to only a few
-/// others, the density is close to a product of conditional densities in a few variables each. Those can be fitted far
-/// more accurately than one density in all variables.
+/// What an equation says about the form of its solution, before any fit. A density is one mixture of Gaussians, or a
+/// product in which each variable is given its parents. Where each variable is coupled to only a few others, it needs
+/// only those as parents, and such small factors can be fitted far more accurately than one density in all variables.
 /// </summary>
 /// <param name="Domain">The variables' ranges.</param>
 /// <param name="HasMultiplicativeNoise">Whether the noise depends on the state.</param>
 internal sealed record DensityForm(IReadOnlyList<Boundary> Domain, bool HasMultiplicativeNoise)
 {
-    /// <summary>The most variables that one conditional density may depend on.</summary>
+    /// <summary>The most variables that the conditional of a mixture may depend on.</summary>
     public const int MostParents = 3;
+
+    // A transient spreads dependence beyond a variable's neighbours, so a network sees this many couplings far.
+    private const int NetworkReach = 6;
 
     // In so few dimensions one mixture is accurate, and needs no assumption.
     private const int MostJointVariables = 4;
+
+    // An entry off the diagonal counts as zero below this fraction of the largest one on it.
     private const double Negligible = 1e-6;
 
     /// <summary>The rows of the matrix that takes x to the variables that are fitted, or null for x itself.</summary>
     public double[][]? Basis { get; init; }
 
     /// <summary>
-    /// For a product, each variable's coupled neighbours that come before it, followed by itself. The variables are in
-    /// the order in which they are drawn. Null for one mixture in all variables.
+    /// For a product of mixtures, each variable's parents followed by itself. The variables are in the order in which
+    /// they are drawn. Null for one mixture in all variables.
     /// </summary>
     public int[][]? Families { get; init; }
+
+    /// <summary>
+    /// The same for a product of networks, or null. It takes the place of the mixtures, except in small and rough fits.
+    /// </summary>
+    public int[][]? NetworkFamilies { get; init; }
+
+    /// <summary>Whether the variables are independent, so that each is fitted on a line of its own.</summary>
+    public bool Separates => Families?.All(family => family.Length == 1) == true;
 
     /// <summary>The form, as a sentence.</summary>
     public string Description =>
         this switch
         {
+            { NetworkFamilies: not null } =>
+                "The density is fitted to them variable by variable, each by a small network of the earlier ones.",
             { Families: null } => "The density is a mixture of Gaussians that is fitted to them.",
             { Basis: null } => "The density is fitted to them variable by variable, each given its neighbours.",
             _ => "The drift separates along oblique axes, and the density is fitted to them axis by axis.",
@@ -44,94 +59,84 @@ internal sealed record DensityForm(IReadOnlyList<Boundary> Domain, bool HasMulti
         new(problem.Domain, BuiltIn.VariesInSpace(dynamics.Diffusion ?? 0, problem.Dimension));
 
     /// <summary>
-    /// The product that the drift's Jacobians suggest, or null if the variables are coupled too densely.
+    /// The product of mixtures that the drift's Jacobians suggest, or null if the variables are coupled too densely.
     /// </summary>
     public static DensityForm? Product(Problem problem, Dynamics dynamics, Matrix<double>[] jacobians)
     {
-        var joint = Joint(problem, dynamics);
         if (!MayFactorise(problem) || jacobians.Length == 0)
         {
             return null;
         }
 
-        // A drift may separate along oblique axes. They are then the eigenvectors of its Jacobian at every point.
-        if (!problem.HasBoundary && !joint.HasMultiplicativeNoise && !jacobians.All(IsDiagonal))
+        var joint = Joint(problem, dynamics);
+        bool mayTurnAxes = !problem.HasBoundary && !joint.HasMultiplicativeNoise && !jacobians.All(IsDiagonal);
+        if (mayTurnAxes && SeparatingBasis(jacobians) is { } basis)
         {
-            var mix = jacobians
-                .Select((jacobian, k) => jacobian * Math.Sin(k + 1))
-                .Aggregate((sum, term) => sum + term);
-            var axes = mix.Evd().EigenVectors;
-            var basis = axes.Inverse();
-            bool isSound = basis.Enumerate().All(entry => Math.Abs(entry) < 1e4);
-            if (isSound && jacobians.All(jacobian => IsDiagonal(basis * jacobian * axes)))
-            {
-                int[][] alone = [.. Enumerable.Range(0, problem.Dimension).Select(i => new[] { i })];
-                return joint with { Basis = basis.ToRowArrays(), Families = alone };
-            }
+            int[][] alone = [.. Enumerable.Range(0, problem.Dimension).Select(i => new[] { i })];
+            return joint with { Basis = basis.ToRowArrays(), Families = alone };
         }
 
-        // Correlated noise couples variables as the drift does.
-        int d = problem.Dimension;
-        double[] diffusion = Dynamics
-            .Pointwise(dynamics.DiffusionMatrix)
-            .Evaluate((Variables.Position(d), problem.Initial.Mean), (Variables.Time, [problem.Time / 2]));
-        int[][] families = FamiliesOf([.. jacobians, Matrix<double>.Build.Dense(d, d, diffusion)]);
+        int[][] families = new CouplingGraph(problem, dynamics, jacobians).Families(reach: 1);
         return families.All(family => family.Length <= MostParents + 1) ? joint with { Families = families } : null;
     }
 
     public static DensityForm Read(Problem problem, Dynamics dynamics, Archive archive)
     {
         int d = problem.Dimension;
-        double[] basis = archive.Numbers("basis");
-        double[] families = archive.Numbers("families");
+        bool hasBasis = archive.Numbers("basis").Length > 0;
         return Joint(problem, dynamics) with
         {
-            Basis = basis.Length == 0 ? null : [.. archive.Numbers("basis", d * d).Chunk(d)],
-            Families = families.Length == 0 ? null : [.. families.Chunk(MostParents + 1).Select(Unpadded)],
+            Basis = hasBasis ? [.. archive.Numbers("basis", d * d).Chunk(d)] : null,
+            Families = Unpadded(archive.Numbers("families"), MostParents + 1),
+            NetworkFamilies = Unpadded(archive.Arrays.GetValueOrDefault("network families", []), d),
         };
+    }
 
-        static int[] Unpadded(double[] family) => [.. family.Where(index => index >= 0).Select(index => (int)index)];
+    /// <summary>This form with a product of networks.</summary>
+    public DensityForm WithNetworks(Problem problem, Dynamics dynamics, Matrix<double>[] jacobians)
+    {
+        // Without noise nothing forgets, so dependence spreads to all variables however sparse the couplings are.
+        int reach = dynamics.Diffusion is null ? problem.Dimension : NetworkReach;
+        return this with { NetworkFamilies = new CouplingGraph(problem, dynamics, jacobians).Families(reach) };
     }
 
     public void WriteTo(Archive archive)
     {
-        static IEnumerable<double> Padded(int[] family) =>
-            Enumerable.Repeat(-1, MostParents + 1 - family.Length).Concat(family).Select(index => (double)index);
-
         archive.Arrays["basis"] = [.. (Basis ?? []).SelectMany(row => row)];
-        archive.Arrays["families"] = [.. (Families ?? []).SelectMany(Padded)];
+        archive.Arrays["families"] = Padded(Families ?? [], MostParents + 1);
+        if (NetworkFamilies is not null)
+        {
+            archive.Arrays["network families"] = Padded(NetworkFamilies, Domain.Count);
+            archive.Version = Math.Max(archive.Version, 3);
+        }
+    }
+
+    /// <summary>Families as rows of one length, each with as many −1 before it as that takes.</summary>
+    private static double[] Padded(int[][] families, int length) =>
+        [.. families.SelectMany(family => Enumerable.Repeat(-1, length - family.Length).Concat(family))];
+
+    private static int[][]? Unpadded(double[] rows, int length)
+    {
+        static int[] FamilyIn(double[] row) => [.. row.Where(index => index >= 0).Select(index => (int)index)];
+        return rows.Length == 0 ? null : [.. rows.Chunk(length).Select(FamilyIn)];
+    }
+
+    /// <summary>
+    /// The matrix that takes x to oblique axes along which the drift separates, or null if there are none. Such axes
+    /// are the eigenvectors of the Jacobian at every point, and so also of any sum of multiples of the Jacobians.
+    /// </summary>
+    private static Matrix<double>? SeparatingBasis(Matrix<double>[] jacobians)
+    {
+        var multiples = jacobians.Select((jacobian, k) => jacobian * Math.Sin(k + 1));
+        var axes = multiples.Aggregate((sum, term) => sum + term).Evd().EigenVectors;
+        var basis = axes.Inverse();
+        bool isWellConditioned = basis.Enumerate().All(entry => Math.Abs(entry) < 1e4);
+        return isWellConditioned && jacobians.All(jacobian => IsDiagonal(basis * jacobian * axes)) ? basis : null;
     }
 
     private static bool IsDiagonal(Matrix<double> matrix)
     {
         double limit = Negligible * matrix.Diagonal().AbsoluteMaximum();
         return matrix.EnumerateIndexed().All(entry => entry.Item1 == entry.Item2 || Math.Abs(entry.Item3) <= limit);
-    }
-
-    /// <summary>
-    /// Takes next the variable with the most neighbours already taken, and of those the most recent one.
-    /// </summary>
-    private static int[][] FamiliesOf(Matrix<double>[] jacobians)
-    {
-        bool AreCoupled(int i, int j) =>
-            Array.Exists(jacobians, jacobian => jacobian[i, j] != 0 || jacobian[j, i] != 0);
-        int d = jacobians[0].RowCount;
-        List<int>[] parents = [.. Enumerable.Range(0, d).Select(_ => new List<int>())];
-        var lastTouched = new int[d];
-        List<int> left = [.. Enumerable.Range(0, d)];
-        List<int[]> families = [];
-        while (left.Count > 0)
-        {
-            int next = left.MaxBy(i => (parents[i].Count, lastTouched[i]));
-            left.Remove(next);
-            families.Add([.. parents[next], next]);
-            foreach (int neighbour in left.Where(i => AreCoupled(i, next)))
-            {
-                parents[neighbour].Add(next);
-                lastTouched[neighbour] = families.Count;
-            }
-        }
-
-        return [.. families];
     }
 }

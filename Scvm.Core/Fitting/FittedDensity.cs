@@ -6,6 +6,11 @@ namespace Scvm;
 internal sealed class FittedDensity(IReadOnlyList<Boundary> domain, FitCoordinates coordinates, DensityFactor[] factors)
     : ILaw
 {
+    private const int ChunkSize = 256;
+
+    // A stored factor with more components or hidden units than this is damaged.
+    private const int MostStoredUnits = 1024;
+
     public int Dimension => coordinates.Dimension;
 
     public IReadOnlyList<DensityFactor> Factors => factors;
@@ -15,57 +20,53 @@ internal sealed class FittedDensity(IReadOnlyList<Boundary> domain, FitCoordinat
     /// density is off by a variance of 1/N for each free parameter, and a normal error of deviation σ misplaces
     /// σ/√(2π).
     /// </summary>
-    public double SamplingError(int points)
-    {
-        static int Parameters(DensityFactor factor) =>
-            factor.Mixture.Count * (factor.Mixture.Stride - Gaussians.StrideFor(factor.Parents) + 1) - 1;
-
-        return Math.Sqrt(factors.Sum(Parameters) / (2 * Math.PI * points));
-    }
+    public double SamplingError(int points) =>
+        Math.Sqrt(factors.Sum(factor => factor.FreeParameters) / (2 * Math.PI * points));
 
     /// <summary>The inverse of <see cref="ToArray"/>.</summary>
     public static FittedDensity FromArray(double[] numbers, DensityForm form)
     {
         int d = form.Domain.Count;
-        int read = 0;
-        static InputException Damaged() =>
-            new("The stored run is damaged: a fitted density does not match its problem.");
-        double[] Take(int count) =>
-            count >= 0 && count <= numbers.Length - read ? numbers[read..(read += count)] : throw Damaged();
-
-        var coordinates = FitCoordinates.FromArray(Take(FitCoordinates.ArrayLength(d)), form.Basis);
+        var stored = new StoredNumbers(numbers);
+        var coordinates = FitCoordinates.FromArray(stored.Take(FitCoordinates.ArrayLength(d)), form.Basis);
         List<DensityFactor> factors = [];
-        while (read < numbers.Length)
+        while (!stored.IsAtEnd)
         {
-            int[] sizes = [.. Take(3).Select(size => (int)size)];
-            int[] variables =
-            [
-                .. Take(sizes[0]).Select(index => index >= 0 && index < d ? (int)index : throw Damaged()),
-            ];
-            bool isSound = sizes[1] >= 0 && sizes[1] < sizes[0] && sizes[0] <= d && sizes[2] is > 0 and <= 1024;
-            double[] values = isSound ? Take(sizes[2] * Gaussians.StrideFor(sizes[0])) : throw Damaged();
-            factors.Add(new(variables, sizes[1], new(sizes[0], values)));
+            int size = stored.TakeWhole(1, d);
+            int parents = stored.TakeWhole(0, size - 1);
+            int components = stored.TakeWhole(0, MostStoredUnits);
+            int[] variables = [.. Enumerable.Range(0, size).Select(_ => stored.TakeWhole(0, d - 1))];
+            if (components > 0)
+            {
+                var mixture = new Gaussians(size, stored.Take(components * Gaussians.StrideFor(size)));
+                factors.Add(new MixtureFactor(variables, parents, mixture));
+            }
+            else
+            {
+                int width = stored.TakeWhole(1, MostStoredUnits);
+                int length = ConditionalNetwork.For(size - 1, width).ValueCount;
+                factors.Add(new NetworkFactor(variables, width, stored.Take(length)));
+            }
         }
 
         return new(form.Domain, coordinates, [.. factors]);
     }
 
     /// <summary>
-    /// The coordinates, and then each factor's numbers of variables, parents and components, its variables and its
-    /// mixture.
+    /// The coordinates, and then for each factor its numbers of variables, parents and components, and its variables.
+    /// A mixture's values follow. A network has 0 components, and its width and its values follow.
     /// </summary>
     public double[] ToArray()
     {
-        static double[] Numbers(DensityFactor factor) =>
-            [
-                factor.Variables.Length,
-                factor.Parents,
-                factor.Mixture.Count,
-                .. factor.Variables,
-                .. factor.Mixture.Values,
-            ];
+        List<double> numbers = [.. coordinates.ToArray()];
+        foreach (var factor in factors)
+        {
+            var mixture = (factor as MixtureFactor)?.Mixture;
+            numbers.AddRange([factor.Variables.Length, factor.Parents, mixture?.Count ?? 0, .. factor.Variables]);
+            numbers.AddRange(factor is NetworkFactor network ? [network.Width, .. network.Values] : mixture!.Values);
+        }
 
-        return [.. coordinates.ToArray(), .. factors.SelectMany(Numbers)];
+        return [.. numbers];
     }
 
     public double[][] Sample(int count, RandomKey key) =>
@@ -82,19 +83,19 @@ internal sealed class FittedDensity(IReadOnlyList<Boundary> domain, FitCoordinat
     {
         int d = Dimension;
         var points = new double[count * d];
-        Workers.ForRuns(count, d, (first, end) =>
+        ForChunks(count, (first, length) =>
         {
-            var z = new double[d];
-            for (int k = first; k < end; k++)
+            var z = new double[length * d];
+            RandomStream[] streams = [.. Enumerable.Range(first, length).Select(k => key.Split(k).Open())];
+            foreach (var factor in factors)
             {
-                var stream = key.Split(k).Open();
-                foreach (var factor in factors)
-                {
-                    factor.Draw(z, ref stream);
-                }
+                factor.Draw(z, d, streams);
+            }
 
-                var point = points.AsSpan(k * d, d);
-                coordinates.Back(z, point);
+            for (int k = 0; k < length; k++)
+            {
+                var point = points.AsSpan((first + k) * d, d);
+                coordinates.Back(z.AsSpan(k * d, d), point);
                 for (int i = 0; i < d; i++)
                 {
                     point[i] = domain[i].Fold(point[i]);
@@ -107,17 +108,20 @@ internal sealed class FittedDensity(IReadOnlyList<Boundary> domain, FitCoordinat
     /// <summary>The log density at points that lie end to end.</summary>
     public double[] LogDensityFlat(double[] points)
     {
-        int d = Dimension;
-        var values = new double[points.Length / d];
-        Workers.ForRuns(values.Length, d, (first, end) =>
+        var values = new double[points.Length / Dimension];
+        ForChunks(values.Length, (first, length) =>
         {
-            var z = new double[d];
-            for (int k = first; k < end; k++)
+            var (z, logVolumes) = ToCoordinates(points, first, length);
+            var logFactors = new double[length];
+            foreach (var factor in factors)
             {
-                double logVolume = coordinates.Forward(points.AsSpan(k * d, d), z);
-                values[k] = double.IsFinite(logVolume)
-                    ? logVolume + factors.Sum(factor => factor.LogDensity(z))
-                    : double.NegativeInfinity;
+                factor.AddLogDensity(z, Dimension, logFactors);
+            }
+
+            for (int k = 0; k < length; k++)
+            {
+                bool isInside = double.IsFinite(logVolumes[k]);
+                values[first + k] = isInside ? logVolumes[k] + logFactors[k] : double.NegativeInfinity;
             }
         });
         return values;
@@ -128,18 +132,71 @@ internal sealed class FittedDensity(IReadOnlyList<Boundary> domain, FitCoordinat
     {
         int d = Dimension;
         var scores = new double[points.Length];
-        Workers.ForRuns(points.Length / d, d, (first, end) =>
+        ForChunks(points.Length / d, (first, length) =>
         {
-            var z = new double[d];
-            for (int k = first; k < end; k++)
+            var (z, logVolumes) = ToCoordinates(points, first, length);
+            double[] slopes = [.. z.Select((_, k) => double.IsFinite(logVolumes[k / d]) ? 0 : double.NaN)];
+            foreach (var factor in factors)
             {
-                var point = points.AsSpan(k * d, d);
-                var score = new double[d];
-                Array.Fill(score, double.IsFinite(coordinates.Forward(point, z)) ? 0 : double.NaN);
-                Array.ForEach(factors, factor => factor.AddScore(z, score));
-                coordinates.Score(point, z, score).CopyTo(scores, k * d);
+                factor.AddScore(z, d, slopes);
+            }
+
+            for (int k = 0; k < length; k++)
+            {
+                var point = points.AsSpan((first + k) * d, d);
+                coordinates.Score(point, z.AsSpan(k * d, d), slopes.AsSpan(k * d, d)).CopyTo(scores, (first + k) * d);
             }
         });
         return scores;
+    }
+
+    /// <summary>Shares points out among the threads. The body gets a chunk's first point and its length.</summary>
+    private static void ForChunks(int count, Action<int, int> body) =>
+        Workers.For((count + ChunkSize - 1) / ChunkSize, chunk =>
+            body(chunk * ChunkSize, Math.Min(ChunkSize, count - chunk * ChunkSize))
+        );
+
+    /// <summary>Some of the points in the fit's coordinates, with log |det ∂z/∂x| at each.</summary>
+    private (double[] Z, double[] LogVolumes) ToCoordinates(double[] points, int first, int length)
+    {
+        int d = Dimension;
+        var z = new double[length * d];
+        var logVolumes = new double[length];
+        for (int k = 0; k < length; k++)
+        {
+            logVolumes[k] = coordinates.Forward(points.AsSpan((first + k) * d, d), z.AsSpan(k * d, d));
+        }
+
+        return (z, logVolumes);
+    }
+
+    /// <summary>Reads stored numbers in turn, and refuses any that cannot be right.</summary>
+    private sealed class StoredNumbers(double[] numbers)
+    {
+        private int taken;
+
+        public bool IsAtEnd => taken == numbers.Length;
+
+        public double[] Take(int count)
+        {
+            Require(count >= 0 && count <= numbers.Length - taken);
+            taken += count;
+            return numbers[(taken - count)..taken];
+        }
+
+        public int TakeWhole(int least, int most)
+        {
+            double number = Take(1)[0];
+            Require(number >= least && number <= most);
+            return (int)number;
+        }
+
+        private static void Require(bool isSound)
+        {
+            if (!isSound)
+            {
+                throw new InputException("The stored run is damaged: a fitted density does not match its problem.");
+            }
+        }
     }
 }

@@ -8,7 +8,7 @@ namespace Scvm;
 /// </summary>
 internal sealed class Gaussians
 {
-    private static readonly double LogRootTwoPi = Math.Log(2 * Math.PI) / 2;
+    public static readonly double LogRootTwoPi = Math.Log(2 * Math.PI) / 2;
 
     // For each component, the logarithm of the weighted density at the mean of the first 0, 1, 2, ... variables.
     private readonly double[] logPeaks;
@@ -93,12 +93,7 @@ internal sealed class Gaussians
         Span<double> shares = stackalloc double[Count];
         Span<double> normals = stackalloc double[Dimension];
         Responsibilities(point[..known], shares);
-        int k = 0;
-        for (double left = stream.NextUniform() - shares[0]; left > 0 && k + 1 < Count; left -= shares[k])
-        {
-            k++;
-        }
-
+        int k = stream.NextChoice(shares);
         Whiten(k, point[..known], normals);
         for (int i = known; i < Dimension; i++)
         {

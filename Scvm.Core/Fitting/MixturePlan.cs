@@ -1,3 +1,5 @@
+using MathNet.Numerics.LinearAlgebra;
+
 namespace Scvm;
 
 /// <summary>What stays the same throughout one run of the method mixture.</summary>
@@ -31,6 +33,14 @@ internal sealed record MixturePlan(
     private const double UsualWork = 40 * Work.PerSecond;
     private const int TrialPaths = 1 << 14;
 
+    // Networks need many points. They must beat the Gaussians in mean log likelihood by more than a trial's noise.
+    private const int LeastPathsForNetworks = 1 << 15;
+    private const int NetworkTrialPaths = 1 << 16;
+    private const double LeastNetworkGain = 0.002;
+
+    /// <summary>The flow of the drift, along which clouds are unfolded.</summary>
+    public DriftFlow Flow { get; } = new(Problem, Dynamics, Simulator.Plan);
+
     /// <summary>The number of equally spaced times at which a density is stored.</summary>
     public int Knots => KnotUnit * Math.Min(16, 1 + Simulator.Plan.Steps / (KnotUnit * MostStepsBetweenKnots));
 
@@ -50,31 +60,65 @@ internal sealed record MixturePlan(
     }
 
     /// <summary>
-    /// A product where the equation suggests one and a trial bears it out, and otherwise one mixture.
+    /// Of the forms made of Gaussians alone, a product where the equation suggests one and a trial bears it out, and
+    /// otherwise one mixture.
     /// </summary>
     public static DensityForm FormOf(
         Problem problem,
         Dynamics dynamics,
         Simulator simulator,
+        Func<Matrix<double>[]> jacobians,
         CancellationToken cancellation
     )
     {
         // Without noise nothing forgets, so dependence spreads to all variables however sparse the couplings are.
         var joint = DensityForm.Joint(problem, dynamics);
-        if (
-            dynamics.Diffusion is null
-            || !DensityForm.MayFactorise(problem)
-            || DensityForm.Product(problem, dynamics, Jacobians.AlongPaths(problem, dynamics, simulator, cancellation))
-                is not { } product
-        )
+        bool mayBeSparse = dynamics.Diffusion is not null && DensityForm.MayFactorise(problem);
+        if (!mayBeSparse || DensityForm.Product(problem, dynamics, jacobians()) is not { } product)
         {
             return joint;
         }
 
         int count = Math.Min(TrialPaths, UsualPathCount(simulator, joint) / 8);
-        double[] cloud = simulator
-            .Clouds([problem.Time / 2], count, new RandomKey(0).Split("trial"), cancellation)
-            .Single();
+        var key = new RandomKey(0).Split("trial");
+        double[] cloud = simulator.Clouds([problem.Time / 2], count, key, cancellation).Single();
         return DensityFit.Best([joint, product], cloud, cancellation);
+    }
+
+    /// <summary>This plan with a product of networks, if a trial at the final time shows that to be better.</summary>
+    public MixturePlan WithBestForm(Func<Matrix<double>[]> jacobians, CancellationToken cancellation)
+    {
+        if (!DensityForm.MayFactorise(Problem) || Form.Separates || Paths < LeastPathsForNetworks)
+        {
+            return this;
+        }
+
+        int count = Math.Min(Paths, NetworkTrialPaths);
+        double[] cloud = Simulator.Clouds([Problem.Time], count, Key.Split("trial"), cancellation).Single();
+        cloud = Flow.Unfold(cloud, Problem.Time).Cloud;
+        int cut = count / 4 * Problem.Dimension;
+
+        // Noise raises a fit's likelihood on its own points by as much as it lowers that on others, and both effects
+        // fall as 1/N. So the likelihood that the run's own number of paths would give lies between the two.
+        double ExpectedLikelihood(DensityForm form)
+        {
+            var fit = DensityFit.Run(cloud[cut..], form, Key, cancellation);
+            double onOthers = fit.LogDensityFlat(cloud[..cut]).Average();
+            double onOwn = fit.LogDensityFlat(cloud[cut..]).Average();
+            return (onOwn + onOthers) / 2 - (onOwn - onOthers) / 2 * (0.75 * count / Paths);
+        }
+
+        var networks = Form.WithNetworks(Problem, Dynamics, jacobians());
+        double gain = ExpectedLikelihood(networks) - ExpectedLikelihood(Form);
+        return gain > LeastNetworkGain ? this with { Form = networks } : this;
+    }
+
+    /// <summary>The density of a cloud at a time. The arguments are those of <see cref="DensityFit.Run"/>.</summary>
+    public TimedDensity Fit(double[] cloud, double time, RandomKey key, bool oversized = false)
+    {
+        // Going back along the drift would not part variables that are independent already.
+        var (fitTime, unfolded) = Form.Separates ? (time, cloud) : Flow.Unfold(cloud, time);
+        var fit = DensityFit.Run(unfolded, Form, key, CancellationToken.None, oversized);
+        return new(fit, Flow, fitTime, time);
     }
 }

@@ -31,7 +31,6 @@ internal enum MapShape
 internal sealed record MonotoneMap(MapShape Kind, double Origin = 0, double Length = 1)
 {
     private const int CircleBins = 64;
-    private static readonly double LogRootTwoPi = Math.Log(2 * Math.PI) / 2;
 
     /// <summary>The thinnest layer beside a wall that is told from the wall itself, in units of the length.</summary>
     private double Layer(double wall) => Math.Max(1e-60, 1e-13 * Math.Abs(wall / Length));
@@ -112,8 +111,8 @@ internal sealed record MonotoneMap(MapShape Kind, double Origin = 0, double Leng
         {
             MapShape.Line => 0,
             MapShape.Logarithm => -z - Math.Log(Math.Abs(Length)),
-            MapShape.HalfLine => z * z / 2 + LogRootTwoPi - Distance(x) - Math.Log(Math.Abs(Length)),
-            _ => z * z / 2 + LogRootTwoPi - Math.Log(Length),
+            MapShape.HalfLine => z * z / 2 + Gaussians.LogRootTwoPi - Distance(x) - Math.Log(Math.Abs(Length)),
+            _ => z * z / 2 + Gaussians.LogRootTwoPi - Math.Log(Length),
         };
 
     /// <summary>The score in x of a law whose score in z is given.</summary>

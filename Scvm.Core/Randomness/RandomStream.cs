@@ -36,6 +36,22 @@ internal struct RandomStream(ulong state)
     /// <summary>Uniform on 0 to <paramref name="count"/> − 1.</summary>
     public int NextIndex(int count) => (int)Math.BigMul(NextBits(), (ulong)count, out _);
 
+    /// <summary>An index, each with its probability. The last one takes what rounding leaves over.</summary>
+    public int NextChoice(scoped ReadOnlySpan<double> probabilities)
+    {
+        double left = NextUniform();
+        for (int index = 0; index < probabilities.Length - 1; index++)
+        {
+            left -= probabilities[index];
+            if (!(left > 0))
+            {
+                return index;
+            }
+        }
+
+        return probabilities.Length - 1;
+    }
+
     public double NextNormal() => NormalQuantile(NextUniform());
 
     /// <summary>Fills with −1 and 1, equally likely.</summary>

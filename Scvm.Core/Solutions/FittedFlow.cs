@@ -48,7 +48,7 @@ internal sealed class FittedFlow : IFlow
     }
 
     /// <summary>The fitted density, or null for the start.</summary>
-    private FittedDensity? DensityAt(double time) =>
+    private TimedDensity? DensityAt(double time) =>
         TimeRange.Checked(time, problem.Time) > 0 ? laws.Fit(time).Value : null;
 
     private double[] Inside(double[][] points)
@@ -58,7 +58,7 @@ internal sealed class FittedFlow : IFlow
         return outside < 0 ? flat : throw new InputException($"Point {outside + 1} lies outside the walls.");
     }
 
-    private double[] ScoreOf(FittedDensity? density, double[] points)
+    private double[] ScoreOf(TimedDensity? density, double[] points)
     {
         if (density is null && !Start.HasDensity)
         {
@@ -73,7 +73,7 @@ internal sealed class FittedFlow : IFlow
             : throw new InputException("A point lies where the solution has no mass, so it has no score.");
     }
 
-    private double[] VelocityOf(FittedDensity? density, double time, double[] points)
+    private double[] VelocityOf(TimedDensity? density, double time, double[] points)
     {
         const int Count = EquationVelocity.FieldDraws;
         double[] Draw() => density?.SampleFlat(Count, plan.Key) ?? Start.SampleFlat(0, Count, plan.Key);
@@ -88,13 +88,11 @@ internal sealed class FittedFlow : IFlow
         double[] position = Inside(points);
         double[] times = Stepper.Subdivided(plan.Simulator.Plan.Between(0, TimeRange.Checked(time, problem.Time)), 2);
         var key = plan.Key.Split("flow map");
-        FittedDensity?[] fits =
-        [
-            null,
-            .. plan
-                .Simulator.Clouds(times.Skip(1), MapPaths, key)
-                .Select(cloud => DensityFit.Run(cloud, plan.Form, key, CancellationToken.None)),
-        ];
+        var form = plan.Form with { NetworkFamilies = null };
+        TimedDensity SmallFit(double[] cloud, double at) =>
+            new(DensityFit.Run(cloud, form, key, CancellationToken.None), plan.Flow, at, at);
+
+        TimedDensity?[] fits = [null, .. plan.Simulator.Clouds(times[1..], MapPaths, key).Zip(times[1..], SmallFit)];
         if (!isForwards)
         {
             Array.Reverse(times);

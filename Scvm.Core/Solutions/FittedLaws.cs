@@ -7,19 +7,19 @@ namespace Scvm;
 /// draws from the knot before it are simulated onwards and fitted. No equation amplifies total variation, so the error
 /// there is at most the knot's plus that of one more fit.
 /// </summary>
-internal sealed class FittedLaws(Problem problem, MixturePlan plan, IReadOnlyList<FittedDensity> fitted)
+internal sealed class FittedLaws(Problem problem, MixturePlan plan, IReadOnlyList<TimedDensity> fitted)
 {
     private const int MostPathsBetweenKnots = 1 << 19;
     private const int MostRemembered = 256;
 
-    private readonly ConcurrentDictionary<double, Lazy<FittedDensity>> between = new();
+    private readonly ConcurrentDictionary<double, Lazy<TimedDensity>> between = new();
 
     /// <summary>The law at a time. Nothing is simulated until it is used.</summary>
     public ILaw At(double time) =>
         time == 0 ? problem.Initial.Restrict(problem.Domain) : new Deferred(problem.Dimension, Fit(time));
 
     /// <summary>The density at a time after 0.</summary>
-    public Lazy<FittedDensity> Fit(double time)
+    public Lazy<TimedDensity> Fit(double time)
     {
         double place = time / problem.Time * plan.Knots;
         int knot = (int)Math.Round(place);
@@ -42,21 +42,21 @@ internal sealed class FittedLaws(Problem problem, MixturePlan plan, IReadOnlyLis
 
     /// <summary>The least error that the density at a time after 0 has, from the number of its paths.</summary>
     public double SamplingError(double time) =>
-        Fit(time).Value.SamplingError(between.ContainsKey(time) ? PathsBetweenKnots : plan.Paths);
+        Fit(time).Value.Fit.SamplingError(between.ContainsKey(time) ? PathsBetweenKnots : plan.Paths);
 
     private int PathsBetweenKnots => Math.Min(plan.Paths, MostPathsBetweenKnots);
 
-    private FittedDensity Continued(int knot, double time)
+    private TimedDensity Continued(int knot, double time)
     {
         var key = plan.Key.Split("between knots").Split(BitConverter.DoubleToInt64Bits(time));
         int count = PathsBetweenKnots;
         double[] cloud =
             knot == 0 ? plan.Simulator.Start(count, key) : fitted[knot - 1].SampleFlat(count, key.Split("draws"));
         plan.Simulator.Advance(cloud, plan.TimeOf(knot), time, key);
-        return DensityFit.Run(cloud, plan.Form, key.Split("fit"), CancellationToken.None);
+        return plan.Fit(cloud, time, key.Split("fit"));
     }
 
-    private sealed class Deferred(int dimension, Lazy<FittedDensity> density) : ILaw
+    private sealed class Deferred(int dimension, Lazy<TimedDensity> density) : ILaw
     {
         public int Dimension => dimension;
 

@@ -145,7 +145,7 @@ internal sealed class SimulatedSteadyState(SteadyTask task)
         var form = SteadyFit.FormOf(task, fitted);
         var density = DensityFit.Run(fitted, form, task.Key, task.Cancellation);
         var check = new SimulationCheck(others, form, task.Key.Split("error"));
-        var misfit = check.OfDensity(density, CheckPoints, isFitted: true);
+        var misfit = check.OfFit(density, CheckPoints);
         double error = Math.Max(misfit.Value, misfit.StandardError) + simulator.Plan.StepError;
 
         var archive = new Archive();

@@ -55,11 +55,13 @@ let private agreesWithOneProcess (experiment: Experiment) =
     let alone = inTeam 1 (weightsAfterTraining experiment) |> Array.exactlyOne
     let shared = inTeam 2 (weightsAfterTraining experiment)
     Expect.equal shared[1] shared[0] "the members hold the same bits"
-    allClose 1e-8 "the weights" alone shared[0]
+
+    // The sums are rounded in another order, and the optimiser magnifies that along axes that are barely determined.
+    allClose 1e-5 "the weights" alone shared[0]
 
     let neverSums = Team(0, 2, fun _ _ -> ())
     let halfBatch () = inTeam 1 (fun _ -> weightsAfterTraining experiment neverSums) |> Array.exactlyOne
-    catches "A share without the sum" (fun () -> allClose 1e-8 "the weights" alone (halfBatch ()))
+    catches "A share without the sum" (fun () -> allClose 1e-5 "the weights" alone (halfBatch ()))
 
 /// The exit code and message of each of three members that all do the same work.
 let private outcomes (work: int -> unit) =

@@ -9,7 +9,7 @@ open Scvm
 
 /// Each folder may use itself and those before it. A line is one layer of docs/architecture.md.
 let private order =
-    [ [ "."; "Vectors"; "Differentiation"; "Execution"; "Randomness"; "Integration" ]
+    [ [ "."; "Vectors"; "Differentiation"; "Execution"; "Randomness"; "Integration"; "Optimisation" ]
       [ "Space"; "Formulas"; "Files"; "Distributions"; "Transport"; "Equations" ]
       [ "Frames"; "Flows"; "Networks"; "Simulation"; "Fitting"; "Grids" ]
       [ "Solutions" ]

@@ -159,7 +159,9 @@ let private roundTrips =
               allClose 1e-3 folder expected (state.ToSolution().At(0.75).LogDensity points)
               let next = state.Update(state.Sample state.NextKey)
               Expect.equal next.Step (state.Step + 1) "the step"
-              Expect.notEqual (answers next) (answers state) "the solution after a step"
+
+              if state.Weights.Count > 0 then
+                  Expect.notEqual (answers next) (answers state) "the solution after a step"
       } ]
 
 let private ownership =

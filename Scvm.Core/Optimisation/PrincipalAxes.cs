@@ -11,7 +11,7 @@ namespace Scvm;
 internal sealed record PrincipalAxes(int Offset, int Length)
 {
     // This fraction of the trace is added to the diagonal, so that axes which no gradient has reached stay as they are.
-    private const double Ridge = 1e-9;
+    private const double Ridge = 1e-7;
 
     /// <summary>How many numbers this takes in the memory.</summary>
     public int Size => 2 * Length * Length;

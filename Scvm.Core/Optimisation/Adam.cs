@@ -34,19 +34,29 @@ internal sealed record Adam(double MeanDecay, double SquareDecay)
     public void Transform(Span<double> gradient, Span<double> memory, int step, double rate) =>
         Transform(gradient, memory[..gradient.Length], memory[gradient.Length..], step, rate);
 
-    /// <summary>The same, with the two running means apart.</summary>
+    /// <summary>
+    /// The same, with the two running means apart. Gradients below <paramref name="negligible"/> take shorter steps.
+    /// </summary>
     [MethodImpl(MethodImplOptions.AggressiveOptimization)]
-    public void Transform(Span<double> gradient, Span<double> means, Span<double> squares, int step, double rate)
+    public void Transform(
+        Span<double> gradient,
+        Span<double> means,
+        Span<double> squares,
+        int step,
+        double rate,
+        double negligible = 0
+    )
     {
         // Both means start at zero, and these factors correct for that.
         double size = rate * Math.Sqrt(1 - Math.Pow(SquareDecay, step)) / (1 - Math.Pow(MeanDecay, step));
+        double epsilon = Epsilon + negligible;
         int i = 0;
         for (; i + Vector<double>.Count <= gradient.Length; i += Vector<double>.Count)
         {
             var slope = new Vector<double>(gradient[i..]) + new Vector<double>(Floor);
             var mean = new Vector<double>(means[i..]) * MeanDecay + slope * (1 - MeanDecay);
             var square = new Vector<double>(squares[i..]) * SquareDecay + slope * slope * (1 - SquareDecay);
-            var change = mean * size / (Vector.SquareRoot(square) + new Vector<double>(Epsilon));
+            var change = mean * size / (Vector.SquareRoot(square) + new Vector<double>(epsilon));
             mean.CopyTo(means[i..]);
             square.CopyTo(squares[i..]);
             change.CopyTo(gradient[i..]);
@@ -57,7 +67,7 @@ internal sealed record Adam(double MeanDecay, double SquareDecay)
             double slope = gradient[i] + Floor;
             means[i] = means[i] * MeanDecay + slope * (1 - MeanDecay);
             squares[i] = squares[i] * SquareDecay + slope * slope * (1 - SquareDecay);
-            gradient[i] = means[i] * size / (Math.Sqrt(squares[i]) + Epsilon);
+            gradient[i] = means[i] * size / (Math.Sqrt(squares[i]) + epsilon);
         }
     }
 }

@@ -19,6 +19,10 @@ internal sealed class Soap
     // The axes are improved at each of this many first steps, and from then on once in so many.
     private const int StepsBetweenImprovements = 10;
 
+    // Along an axis where the gradient is only rounding error, Adam would still take full steps. So a gradient below
+    // this fraction of its matrix's typical entry takes shorter ones.
+    private const double Negligible = 1e-4;
+
     private readonly Adam adam;
     private readonly Block[] blocks;
     private readonly int weightCount;
@@ -154,7 +158,10 @@ internal sealed class Soap
             change = change.Times(block.Right.In(memory).Transposed(scratch.Third), scratch.Second);
         }
 
-        adam.Transform(change.Values, block.In(memory).Values, block.In(memory[weightCount..]).Values, step, rate);
+        var means = block.In(memory).Values;
+        var squares = block.In(memory[weightCount..]).Values;
+        double typical = Math.Sqrt(Spans.Dot(change.Values, change.Values) / change.Values.Length);
+        adam.Transform(change.Values, means, squares, step, rate, block.Right is null ? 0 : Negligible * typical);
 
         if (block.Right is not null)
         {
