@@ -19,6 +19,7 @@ internal sealed class DensityFit
     // This many points are searched for a dependence that a factor lacks.
     private const int SearchPoints = 1 << 15;
 
+    // The points in the fit's coordinates, as one column for each variable.
     private readonly float[][] columns;
     private readonly bool oversized;
     private readonly CancellationToken cancellation;
@@ -50,10 +51,11 @@ internal sealed class DensityFit
     {
         var (coordinates, columns) = FitCoordinates.Of(cloud, form);
         var fit = new DensityFit(columns, oversized, cancellation);
-        if ((form.NetworkFamilies ?? form.Families) is not { } families)
+        int[][]? families = form.NetworkFamilies ?? form.Families;
+        if (families is null)
         {
             int[] all = [.. Enumerable.Range(0, columns.Length)];
-            return new(form.Domain, coordinates, [fit.FactorOf(all, 0, fit.Count, key)]);
+            return new(form.Domain, coordinates, [fit.FactorOf(all, parents: 0, fit.Count, key)]);
         }
 
         // The last factors have the most parents, and the threads finish together if those go first.
@@ -76,20 +78,21 @@ internal sealed class DensityFit
         {
             int d = form.Domain.Count;
             int heldOut = cloud.Length / d / 8 * d;
-            return Run(cloud[heldOut..], form, new RandomKey(0), cancellation)
-                .LogDensityFlat(cloud[..heldOut])
-                .Average();
+            var fit = Run(cloud[heldOut..], form, new RandomKey(0), cancellation);
+            return fit.LogDensityFlat(cloud[..heldOut]).Average();
         }
 
         return forms.MaxBy(Likelihood)!;
     }
 
-    /// <summary>One variable given its parents, by a network. Without parents, a mixture on the line is better.</summary>
+    /// <summary>
+    /// One variable given its parents, by a network. Without parents, a mixture on the line is better.
+    /// </summary>
     private DensityFactor NetworkOf(int[] family, RandomKey key)
     {
         if (family.Length == 1)
         {
-            return FactorOf(family, 0, Count, key);
+            return FactorOf(family, parents: 0, Count, key);
         }
 
         int width = columns.Length <= MostVariablesForWideNetworks ? 32 : 16;
@@ -109,9 +112,13 @@ internal sealed class DensityFit
             var trial = FactorOf(family, family.Length - 1, count, key);
             var (candidate, gain) = BestParent(trial, [.. earlier.Except(family)], count);
 
-            // One more dimension takes about four times the parameters, each of which costs 1/2N in likelihood.
+            // The best of several useless candidates gains about this much by chance.
             double chance = (4 + Math.Log(earlier.Length)) / count;
-            if (!(gain > chance + 2.0 * trial.Mixture.Values.Length / Count))
+
+            // One more dimension takes about four times the parameters, each of which costs 1/2N in likelihood.
+            double cost = 2.0 * trial.Mixture.Values.Length / Count;
+            bool isWorthwhile = gain > chance + cost;
+            if (!isWorthwhile)
             {
                 break;
             }
@@ -128,31 +135,51 @@ internal sealed class DensityFit
     /// </summary>
     private (int Variable, double Gain) BestParent(MixtureFactor factor, int[] candidates, int count)
     {
-        Vector<double> Column(int variable) => Vector<double>.Build.Dense(count, k => columns[variable][k]);
+        // The Gram-Schmidt process makes an orthonormal basis of the parents' columns.
+        List<Vector<double>> basis = [];
+        Vector<double> Unexplained(int variable)
+        {
+            var rest = Vector<double>.Build.Dense(count, k => columns[variable][k]);
+            foreach (var unit in basis)
+            {
+                rest -= rest.DotProduct(unit) * unit;
+            }
+
+            return rest.Normalize(2);
+        }
+
+        foreach (int parent in factor.Variables[..factor.Parents])
+        {
+            basis.Add(Unexplained(parent));
+        }
+
+        // The gain for each point is half the squared correlation of the score with what is new in the candidate.
+        var scores = ScoresOfLastVariable(factor, count).Normalize(2);
+        double Gain(int variable) => Math.Pow(scores.DotProduct(Unexplained(variable)), 2) / 2;
+        return candidates.Select(variable => (variable, Gain: Gain(variable))).MaxBy(found => found.Gain);
+    }
+
+    /// <summary>The slope of a factor's logarithm along its own variable, at each of the first points.</summary>
+    private Vector<double> ScoresOfLastVariable(MixtureFactor factor, int count)
+    {
         var point = new double[factor.Variables.Length];
+        var score = new double[point.Length];
         var scores = Vector<double>.Build.Dense(count);
         for (int k = 0; k < count; k++)
         {
-            var score = new double[point.Length];
+            Array.Clear(score);
             Gather(factor.Variables, k, 1, point);
             factor.Mixture.AddScore(point, 1, score);
             scores[k] = score[^1];
         }
 
-        List<Vector<double>> explained = [];
-        Vector<double> Unexplained(int variable) =>
-            explained.Aggregate(Column(variable), (rest, unit) => rest - rest.DotProduct(unit) * unit).Normalize(2);
-        foreach (int parent in factor.Variables[..factor.Parents])
-        {
-            explained.Add(Unexplained(parent));
-        }
-
-        scores = scores.Normalize(2);
-        return candidates
-            .Select(variable => (variable, Gain: Math.Pow(scores.DotProduct(Unexplained(variable)), 2) / 2))
-            .MaxBy(found => found.Gain);
+        return scores;
     }
 
+    /// <summary>
+    /// Fits a mixture in some variables to the first points. It tries the cheap fit to cells first, and repeats it on
+    /// the points themselves if the cells prove too coarse.
+    /// </summary>
     private MixtureFactor FactorOf(int[] variables, int parents, int count, RandomKey key)
     {
         double[] points = ArrayPool<double>.Shared.Rent(count * variables.Length);
@@ -170,6 +197,7 @@ internal sealed class DensityFit
         return new(variables, parents, mixture);
     }
 
+    /// <summary>Writes some variables of some points, end to end.</summary>
     [MethodImpl(MethodImplOptions.AggressiveOptimization)]
     private void Gather(int[] variables, int first, int count, double[] points)
     {

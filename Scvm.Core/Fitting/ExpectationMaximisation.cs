@@ -15,7 +15,10 @@ internal static class ExpectationMaximisation
     // Larger coefficients belong to components that are too thin for single precision.
     private const double LargestSingleCoefficient = 1e4;
 
-    private static readonly ConcurrentDictionary<(int, int, bool, Precision), Kernel> Kernels = new();
+    // Without this floor, tiny responsibilities would take the exponential's slow path and become subnormal numbers.
+    private const double LeastLogOdds = -45;
+
+    private static readonly ConcurrentDictionary<KernelShape, Kernel> Kernels = new();
 
     /// <summary>
     /// The next mixture, and the mean log likelihood of the present one, on the first points or on all cells.
@@ -28,9 +31,12 @@ internal static class ExpectationMaximisation
             WriteCoefficients(mixture, k, coefficients.AsSpan(k * mixture.Stride, mixture.Stride));
         }
 
-        bool isThin =
-            mixture.Count == 1 || Array.Exists(coefficients, value => Math.Abs(value) > LargestSingleCoefficient);
-        var shape = (mixture.Dimension, mixture.Count, data.IsBinned, isThin ? Precision.Bits64 : Precision.Bits32);
+        // A single component is fitted to points that may lie near a plane, which its coefficients do not show yet.
+        bool isThin = Array.Exists(coefficients, value => Math.Abs(value) > LargestSingleCoefficient);
+        var precision = isThin || mixture.Count == 1 ? Precision.Bits64 : Precision.Bits32;
+        var shape = new KernelShape(mixture.Dimension, mixture.Count, data.IsBinned, precision);
+
+        // The sums are each component's weighted monomials, and then the log likelihood.
         var sums = new double[coefficients.Length + 1];
         int rows = data.IsBinned ? data.Rows.Length / mixture.Stride : count;
         Kernels.GetOrAdd(shape, Compile).Run(coefficients, Groups.One(rows), [data.Rows], [], sums);
@@ -48,9 +54,18 @@ internal static class ExpectationMaximisation
     public static Gaussians Normalised(int dimension, double[] values)
     {
         int stride = Gaussians.StrideFor(dimension);
-        int[] places = [.. Enumerable.Range(0, values.Length / stride).Select(k => k * stride)];
-        double logTotal = Math.Log(places.Sum(place => Math.Exp(values[place])));
-        Array.ForEach(places, place => values[place] -= logTotal);
+        double total = 0;
+        for (int first = 0; first < values.Length; first += stride)
+        {
+            total += Math.Exp(values[first]);
+        }
+
+        double logTotal = Math.Log(total);
+        for (int first = 0; first < values.Length; first += stride)
+        {
+            values[first] -= logTotal;
+        }
+
         return new(dimension, values);
     }
 
@@ -58,7 +73,7 @@ internal static class ExpectationMaximisation
     /// Replaces the lower triangle of a matrix by its Cholesky factor, and tells whether there is one.
     /// </summary>
     [MethodImpl(MethodImplOptions.AggressiveOptimization)]
-    public static bool Factor(Span<double> triangle, int dimension)
+    public static bool TryCholesky(Span<double> triangle, int dimension)
     {
         for (int i = 0; i < dimension; i++)
         {
@@ -79,31 +94,37 @@ internal static class ExpectationMaximisation
         return true;
     }
 
-    private static Kernel Compile((int Dimension, int Count, bool IsBinned, Precision Precision) shape)
+    /// <summary>
+    /// The expectation step. The responsibilities are the softmax of the components' weighted log densities. A cell's
+    /// row holds the sums of its points' monomials, and its responsibilities come from their means.
+    /// </summary>
+    private static Kernel Compile(KernelShape shape)
     {
         var row = Expr.Fresh(shape.IsBinned ? Gaussians.StrideFor(shape.Dimension) : shape.Dimension);
-        var monomials = shape.IsBinned
-            ? row
-            : Expr.Stack([1, row, .. Enumerable.Range(0, row.Size).Select(i => row[i] * row.View(0, i + 1))]);
-        var points = shape.IsBinned ? row[0] : 1;
-        var coefficients = Expr.Fresh(shape.Count, monomials.Size);
-        var logits = Expr.MatMul(coefficients, monomials / points);
+        var monomials = shape.IsBinned ? row : Monomials(row);
+        var pointCount = shape.IsBinned ? row[0] : 1;
+        var coefficients = Expr.Fresh(shape.Components, monomials.Size);
+        var logits = Expr.MatMul(coefficients, monomials / pointCount);
 
-        // Without the floor, tiny shares would take the exponential's slow path and become subnormal numbers.
         var peak = Expr.Make(new Peak(), [logits], 1, 1);
-        var odds = Expr.Exp(Expr.Max(logits - peak, -45));
+        var odds = Expr.Exp(Expr.Max(logits - peak, LeastLogOdds));
         var total = Expr.Sum(odds);
-        Expr[] sums = [Expr.Outer(odds * (1 / total), monomials), points * (peak + Expr.Log(total))];
-        return new(
-            new()
-            {
-                Shared = [coefficients],
-                PerPoint = [row],
-                Sums = sums,
-            },
-            shape.Precision
-        );
+        var weightedMonomials = Expr.Outer(odds * (1 / total), monomials);
+        var logLikelihood = pointCount * (peak + Expr.Log(total));
+        var signature = new Signature
+        {
+            Shared = [coefficients],
+            PerPoint = [row],
+            Sums = [weightedMonomials, logLikelihood],
+        };
+        return new(signature, shape.Precision);
     }
+
+    /// <summary>
+    /// 1, each xᵢ, and the lower triangle of xᵢxⱼ row by row. That matches the layout of a component.
+    /// </summary>
+    private static Expr Monomials(Expr x) =>
+        Expr.Stack([1, x, .. Enumerable.Range(0, x.Size).Select(i => x[i] * x.View(0, i + 1))]);
 
     /// <summary>Expands log w − ½|L⁻¹(x − μ)|² − log normaliser in the monomials.</summary>
     [MethodImpl(MethodImplOptions.AggressiveOptimization)]
@@ -115,6 +136,7 @@ internal static class ExpectationMaximisation
         coefficients[0] = mixture.LogPeak(component);
         for (int i = 0; i < d; i++)
         {
+            // Forward substitution gives row i of L⁻¹ from the rows before it.
             var row = inverse.AsSpan(Gaussians.Entry(i, 0), i + 1);
             row[i] = 1;
             for (int j = 0; j < i; j++)
@@ -147,6 +169,8 @@ internal static class ExpectationMaximisation
         component[0] = Math.Log(Math.Max(points, 1e-6));
         double[] moments = [.. sums[1..]];
         Spans.Scale(moments, 1 / points);
+
+        // The covariance is E[xᵢxⱼ] − μᵢμⱼ.
         var covariance = moments.AsSpan(d);
         for (int i = 0; i < d; i++)
         {
@@ -154,9 +178,11 @@ internal static class ExpectationMaximisation
             covariance[Gaussians.Entry(i, i)] += LeastVariance;
         }
 
-        if (points > 2 * d + 4 && Factor(covariance, d))
+        if (points > 2 * d + 4 && TryCholesky(covariance, d))
         {
             moments.CopyTo(component[1..]);
         }
     }
+
+    private readonly record struct KernelShape(int Dimension, int Components, bool IsBinned, Precision Precision);
 }

@@ -10,7 +10,10 @@ namespace Scvm;
 /// </summary>
 internal sealed class FitCoordinates
 {
+    // A variable is stored as its map's kind, origin and length, and then its centre and spread.
     private const int ValuesPerVariable = 5;
+
+    // This many points decide the shape of a variable's map.
     private const int ShapeSample = 4096;
 
     private readonly MonotoneMap[] maps;
@@ -44,7 +47,8 @@ internal sealed class FitCoordinates
             var values = buffer.AsSpan(0, cloud.Length / d);
             ReadColumn(cloud, d, i, form.Basis?[i], values);
             int sign = form.HasMultiplicativeNoise ? CommonSign(values) : 0;
-            maps[i] = MonotoneMap.For(form.Domain[i], values[..Math.Min(ShapeSample, values.Length)].ToArray(), sign);
+            double[] sample = values[..Math.Min(ShapeSample, values.Length)].ToArray();
+            maps[i] = MonotoneMap.For(form.Domain[i], sample, sign);
             (centres[i], spreads[i], columns[i]) = Standardise(values, maps[i]);
             ArrayPool<double>.Shared.Return(buffer);
         });
@@ -55,7 +59,9 @@ internal sealed class FitCoordinates
     {
         double[][] rows = [.. numbers.Chunk(ValuesPerVariable)];
         MonotoneMap[] maps = [.. rows.Select(row => new MonotoneMap((MapShape)row[0], row[1], row[2]))];
-        return new(basis, maps, [.. rows.Select(row => row[3])], [.. rows.Select(row => row[4])]);
+        double[] centres = [.. rows.Select(row => row[3])];
+        double[] spreads = [.. rows.Select(row => row[4])];
+        return new(basis, maps, centres, spreads);
     }
 
     public static int ArrayLength(int dimension) => ValuesPerVariable * dimension;
@@ -121,6 +127,7 @@ internal sealed class FitCoordinates
         return score;
     }
 
+    /// <summary>The inverse of the basis, and log |det| of the basis itself.</summary>
     private static (double[][] Inverse, double LogVolume) Invert(double[][]? basis)
     {
         if (basis is null)
@@ -132,6 +139,7 @@ internal sealed class FitCoordinates
         return (factors.Inverse().ToRowArrays(), factors.U.Diagonal().Sum(pivot => Math.Log(Math.Abs(pivot))));
     }
 
+    /// <summary>1 if all values are positive, −1 if all are negative, and otherwise 0.</summary>
     private static int CommonSign(ReadOnlySpan<double> values)
     {
         int sign = Math.Sign(values[0]);
@@ -155,18 +163,25 @@ internal sealed class FitCoordinates
         }
     }
 
+    /// <summary>
+    /// Maps the values in place, and gives their mean, their spread, and the values in units of those.
+    /// </summary>
     [MethodImpl(MethodImplOptions.AggressiveOptimization)]
     private static (double Centre, double Spread, float[] Column) Standardise(Span<double> values, MonotoneMap map)
     {
-        var stream = new RandomKey(0).Open();
-        for (int k = 0; map.Kind != MapShape.Line && k < values.Length; k++)
+        if (map.Kind != MapShape.Line)
         {
-            values[k] = map.Forward(values[k], stream.NextUniform());
+            var stream = new RandomKey(0).Open();
+            foreach (ref double value in values)
+            {
+                value = map.Forward(value, depth: stream.NextUniform());
+            }
         }
 
         // A variable without any spread becomes a Gaussian that is only just wider than rounding errors.
         var mean = Measurement.Of(values);
-        double spread = Math.Max(mean.StandardError * Math.Sqrt(values.Length), 1e-8 * Math.Abs(mean.Value) + 1e-140);
+        double deviation = mean.StandardError * Math.Sqrt(values.Length);
+        double spread = Math.Max(deviation, 1e-8 * Math.Abs(mean.Value) + 1e-140);
         var column = new float[values.Length];
         for (int k = 0; k < values.Length; k++)
         {

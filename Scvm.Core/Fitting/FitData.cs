@@ -14,6 +14,9 @@ internal sealed record FitData(int Dimension, int Count, double[] Rows, double C
     // The points have unit spread. The lattice reaches this far, and its outermost cells take all that lies beyond.
     private const double Reach = 6;
 
+    // Components that are thinner than a cell may hold this much of the mass.
+    private const double MostUnresolvedMass = 0.02;
+
     // The cells along an axis in one, two and three dimensions.
     private static readonly int[] CellsPerAxis = [1536, 192, 72];
 
@@ -36,6 +39,8 @@ internal sealed record FitData(int Dimension, int Count, double[] Rows, double C
         int cells = CellsPerAxis[d - 1];
         double width = 2 * Reach / cells;
         int stride = Gaussians.StrideFor(d);
+
+        // Rows are added as cells are first met. Each cell holds where its row ends in the sums, or 0 if it has none.
         var rowEnds = new int[(int)Math.Pow(cells, d)];
         var sums = new double[1024 * stride];
         int filled = 0;
@@ -52,7 +57,10 @@ internal sealed record FitData(int Dimension, int Count, double[] Rows, double C
             {
                 filled += stride;
                 rowEnds[cell] = filled;
-                Array.Resize(ref sums, filled > sums.Length ? 2 * sums.Length : sums.Length);
+                if (filled > sums.Length)
+                {
+                    Array.Resize(ref sums, 2 * sums.Length);
+                }
             }
 
             AddMonomials(point, sums.AsSpan(rowEnds[cell] - stride, stride));
@@ -68,14 +76,16 @@ internal sealed record FitData(int Dimension, int Count, double[] Rows, double C
     {
         bool IsThin(int k) =>
             Enumerable.Range(0, Dimension).Any(i => mixture.Root(k)[Gaussians.Entry(i, i)] < CellWidth);
-        return Enumerable.Range(0, mixture.Count).Where(IsThin).Sum(k => Math.Exp(mixture.LogWeight(k))) < 0.02;
+        double thinMass = Enumerable.Range(0, mixture.Count).Where(IsThin).Sum(k => Math.Exp(mixture.LogWeight(k)));
+        return thinMass < MostUnresolvedMass;
     }
 
     [MethodImpl(MethodImplOptions.AggressiveInlining)]
     private static void AddMonomials(ReadOnlySpan<double> point, Span<double> sums)
     {
         sums[0]++;
-        for (int i = 0, product = 1 + point.Length; i < point.Length; i++)
+        int product = 1 + point.Length;
+        for (int i = 0; i < point.Length; i++)
         {
             sums[1 + i] += point[i];
             for (int j = 0; j <= i; j++)

@@ -1,7 +1,8 @@
 namespace Scvm;
 
 /// <summary>
-/// A normalised density that was fitted to points: a product of factors in bent coordinates. Its draws are exact.
+/// A normalised density that was fitted to points: a product of factors in its <see cref="FitCoordinates"/>.
+/// Its draws are exact.
 /// </summary>
 internal sealed class FittedDensity(IReadOnlyList<Boundary> domain, FitCoordinates coordinates, DensityFactor[] factors)
     : ILaw
@@ -32,21 +33,7 @@ internal sealed class FittedDensity(IReadOnlyList<Boundary> domain, FitCoordinat
         List<DensityFactor> factors = [];
         while (!stored.IsAtEnd)
         {
-            int size = stored.TakeWhole(1, d);
-            int parents = stored.TakeWhole(0, size - 1);
-            int components = stored.TakeWhole(0, MostStoredUnits);
-            int[] variables = [.. Enumerable.Range(0, size).Select(_ => stored.TakeWhole(0, d - 1))];
-            if (components > 0)
-            {
-                var mixture = new Gaussians(size, stored.Take(components * Gaussians.StrideFor(size)));
-                factors.Add(new MixtureFactor(variables, parents, mixture));
-            }
-            else
-            {
-                int width = stored.TakeWhole(1, MostStoredUnits);
-                int length = ConditionalNetwork.For(size - 1, width).ValueCount;
-                factors.Add(new NetworkFactor(variables, width, stored.Take(length)));
-            }
+            factors.Add(ReadFactor(stored, d));
         }
 
         return new(form.Domain, coordinates, [.. factors]);
@@ -61,20 +48,31 @@ internal sealed class FittedDensity(IReadOnlyList<Boundary> domain, FitCoordinat
         List<double> numbers = [.. coordinates.ToArray()];
         foreach (var factor in factors)
         {
-            var mixture = (factor as MixtureFactor)?.Mixture;
-            numbers.AddRange([factor.Variables.Length, factor.Parents, mixture?.Count ?? 0, .. factor.Variables]);
-            numbers.AddRange(factor is NetworkFactor network ? [network.Width, .. network.Values] : mixture!.Values);
+            numbers.AddRange([factor.Variables.Length, factor.Parents]);
+            if (factor is NetworkFactor network)
+            {
+                numbers.AddRange([0, .. factor.Variables, network.Width, .. network.Values]);
+            }
+            else
+            {
+                var mixture = ((MixtureFactor)factor).Mixture;
+                numbers.AddRange([mixture.Count, .. factor.Variables, .. mixture.Values]);
+            }
         }
 
         return [.. numbers];
     }
 
-    public double[][] Sample(int count, RandomKey key) =>
-        count >= 0 && (long)count * Dimension <= Array.MaxLength
-            ? Points.Rows(SampleFlat(count, key), Dimension)
-            : throw new InputException(
-                $"The number of draws must be from 0 to {Array.MaxLength / Dimension}, not {count}."
-            );
+    public double[][] Sample(int count, RandomKey key)
+    {
+        int most = Array.MaxLength / Dimension;
+        if (count < 0 || count > most)
+        {
+            throw new InputException($"The number of draws must be from 0 to {most}, not {count}.");
+        }
+
+        return Points.Rows(SampleFlat(count, key), Dimension);
+    }
 
     public double[] LogDensity(double[][] points) => LogDensityFlat(Points.Flatten(points, Dimension));
 
@@ -144,17 +142,36 @@ internal sealed class FittedDensity(IReadOnlyList<Boundary> domain, FitCoordinat
             for (int k = 0; k < length; k++)
             {
                 var point = points.AsSpan((first + k) * d, d);
-                coordinates.Score(point, z.AsSpan(k * d, d), slopes.AsSpan(k * d, d)).CopyTo(scores, (first + k) * d);
+                double[] score = coordinates.Score(point, z.AsSpan(k * d, d), slopes.AsSpan(k * d, d));
+                score.CopyTo(scores, (first + k) * d);
             }
         });
         return scores;
     }
 
+    private static DensityFactor ReadFactor(StoredNumbers stored, int dimension)
+    {
+        int size = stored.TakeWhole(1, dimension);
+        int parents = stored.TakeWhole(0, size - 1);
+        int components = stored.TakeWhole(0, MostStoredUnits);
+        int[] variables = [.. Enumerable.Range(0, size).Select(_ => stored.TakeWhole(0, dimension - 1))];
+        if (components > 0)
+        {
+            var mixture = new Gaussians(size, stored.Take(components * Gaussians.StrideFor(size)));
+            return new MixtureFactor(variables, parents, mixture);
+        }
+
+        int width = stored.TakeWhole(1, MostStoredUnits);
+        int length = ConditionalNetwork.For(size - 1, width).ValueCount;
+        return new NetworkFactor(variables, width, stored.Take(length));
+    }
+
     /// <summary>Shares points out among the threads. The body gets a chunk's first point and its length.</summary>
-    private static void ForChunks(int count, Action<int, int> body) =>
-        Workers.For((count + ChunkSize - 1) / ChunkSize, chunk =>
-            body(chunk * ChunkSize, Math.Min(ChunkSize, count - chunk * ChunkSize))
-        );
+    private static void ForChunks(int count, Action<int, int> body)
+    {
+        int chunks = (count + ChunkSize - 1) / ChunkSize;
+        Workers.For(chunks, chunk => body(chunk * ChunkSize, Math.Min(ChunkSize, count - chunk * ChunkSize)));
+    }
 
     /// <summary>Some of the points in the fit's coordinates, with log |det ∂z/∂x| at each.</summary>
     private (double[] Z, double[] LogVolumes) ToCoordinates(double[] points, int first, int length)

@@ -10,6 +10,11 @@ internal sealed class Gaussians
 {
     public static readonly double LogRootTwoPi = Math.Log(2 * Math.PI) / 2;
 
+    // A responsibility below either of these is lost in rounding: the first by itself, the second as a logarithm
+    // relative to the largest.
+    private const double NegligibleShare = 1e-16;
+    private const double NegligibleLogOdds = -40;
+
     // For each component, the logarithm of the weighted density at the mean of the first 0, 1, 2, ... variables.
     private readonly double[] logPeaks;
 
@@ -47,10 +52,12 @@ internal sealed class Gaussians
 
     public double LogWeight(int component) => Values[component * Stride];
 
+    /// <summary>The logarithm of a component's weight times its density at its mean.</summary>
     public double LogPeak(int component) => logPeaks[component * (Dimension + 1) + Dimension];
 
     public ReadOnlySpan<double> Mean(int component) => Values.AsSpan(component * Stride + 1, Dimension);
 
+    /// <summary>The lower triangle L, row by row, for which LLᵀ is a component's covariance.</summary>
     public ReadOnlySpan<double> Root(int component) =>
         Values.AsSpan(component * Stride + 1 + Dimension, Entry(Dimension, 0));
 
@@ -62,25 +69,25 @@ internal sealed class Gaussians
     public void AddScore(ReadOnlySpan<double> point, double factor, Span<double> score)
     {
         Span<double> shares = stackalloc double[Count];
-        Span<double> pull = stackalloc double[point.Length];
+        Span<double> solved = stackalloc double[point.Length];
         Responsibilities(point, shares);
         for (int k = 0; k < Count; k++)
         {
-            if (shares[k] < 1e-16)
+            if (shares[k] < NegligibleShare)
             {
                 continue;
             }
 
             // The component's score is −L⁻ᵀL⁻¹(x − μ), found by substituting forwards and then backwards.
             var root = Root(k);
-            Whiten(k, point, pull);
+            Whiten(k, point, solved);
             for (int i = point.Length - 1; i >= 0; i--)
             {
-                pull[i] /= root[Entry(i, i)];
-                score[i] -= factor * shares[k] * pull[i];
+                solved[i] /= root[Entry(i, i)];
+                score[i] -= factor * shares[k] * solved[i];
                 for (int j = 0; j < i; j++)
                 {
-                    pull[j] -= root[Entry(i, j)] * pull[i];
+                    solved[j] -= root[Entry(i, j)] * solved[i];
                 }
             }
         }
@@ -92,6 +99,8 @@ internal sealed class Gaussians
     {
         Span<double> shares = stackalloc double[Count];
         Span<double> normals = stackalloc double[Dimension];
+
+        // The known variables choose a component and fix the first normals ξ in x = μ + Lξ. The other normals are free.
         Responsibilities(point[..known], shares);
         int k = stream.NextChoice(shares);
         Whiten(k, point[..known], normals);
@@ -125,7 +134,7 @@ internal sealed class Gaussians
         double total = 0;
         foreach (ref double share in shares)
         {
-            share = share > peak - 40 ? Math.Exp(share - peak) : 0;
+            share = share > peak + NegligibleLogOdds ? Math.Exp(share - peak) : 0;
             total += share;
         }
 
@@ -140,7 +149,8 @@ internal sealed class Gaussians
         var mean = Mean(component);
         var root = Root(component);
         double square = 0;
-        for (int i = 0, entry = 0; i < point.Length; i++)
+        int entry = 0;
+        for (int i = 0; i < point.Length; i++)
         {
             double rest = point[i] - mean[i];
             for (int j = 0; j < i; j++)

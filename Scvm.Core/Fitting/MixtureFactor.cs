@@ -15,9 +15,10 @@ internal sealed record MixtureFactor(int[] Variables, int Parents, Gaussians Mix
         Span<double> own = stackalloc double[Variables.Length];
         for (int k = 0; k < logDensities.Length; k++)
         {
+            // The conditional density is the joint one divided by the parents' marginal.
             double joint = Mixture.LogDensity(Gather(z.AsSpan(k * dimension), own));
-            bool isWhole = Parents == 0 || double.IsNegativeInfinity(joint);
-            logDensities[k] += isWhole ? joint : joint - Mixture.LogDensity(own[..Parents]);
+            bool needsNoMarginal = Parents == 0 || double.IsNegativeInfinity(joint);
+            logDensities[k] += needsNoMarginal ? joint : joint - Mixture.LogDensity(own[..Parents]);
         }
     }
 

@@ -11,10 +11,10 @@ internal enum MapShape
     /// <summary>z = log(distance from the origin), which undoes multiplicative noise.</summary>
     Logarithm = 1,
 
-    /// <summary>The map that makes an exponential law on a half-line normal.</summary>
+    /// <summary>z = Φ⁻¹(1 − e^(−distance)), which makes an exponential law on a half-line normal.</summary>
     HalfLine = 2,
 
-    /// <summary>The map that makes a uniform law on an interval normal.</summary>
+    /// <summary>z = Φ⁻¹(distance), which makes a uniform law on an interval normal.</summary>
     Interval = 3,
 
     /// <summary>An interval that is a circle, cut open at the origin.</summary>
@@ -32,8 +32,8 @@ internal sealed record MonotoneMap(MapShape Kind, double Origin = 0, double Leng
 {
     private const int CircleBins = 64;
 
-    /// <summary>The thinnest layer beside a wall that is told from the wall itself, in units of the length.</summary>
-    private double Layer(double wall) => Math.Max(1e-60, 1e-13 * Math.Abs(wall / Length));
+    // Beyond this distance e^(−distance) would underflow.
+    private const double FurthestOnHalfLine = 700;
 
     /// <summary>The map under which these values look most like draws of one Gaussian.</summary>
     /// <param name="range">The variable's range.</param>
@@ -60,7 +60,10 @@ internal sealed record MonotoneMap(MapShape Kind, double Origin = 0, double Leng
         double wall = double.IsFinite(range.Min) ? range.Min : range.Max;
         double inwards = double.IsFinite(range.Min) ? 1 : -1;
         double[] distances = [.. values.Select(value => Math.Abs(value - wall))];
-        double length = inwards * Math.Max(distances.Average(), Math.Max(distances.Max() / 20, 1e-100));
+
+        // The unit is the mean distance, but no value may lie more than 20 units out, and the unit may not be 0.
+        double leastUnit = Math.Max(distances.Max() / 20, 1e-100);
+        double length = inwards * Math.Max(distances.Average(), leastUnit);
         return Better(new(MapShape.HalfLine, wall, length), new(MapShape.Logarithm, wall, length), values);
     }
 
@@ -77,20 +80,21 @@ internal sealed record MonotoneMap(MapShape Kind, double Origin = 0, double Leng
         }
 
         double distance = Distance(x);
-        if (distance < 0 || (Kind == MapShape.Interval && distance > 1 + 1e-15))
+        bool isBeyondFarWall = Kind == MapShape.Interval && distance > 1 + 1e-15;
+        if (distance < 0 || isBeyondFarWall)
         {
             return double.NaN;
         }
 
-        double Lifted(double gap, double wall) => gap < Layer(wall) / 3 ? Layer(wall) * Math.Exp(-depth) : gap;
-        distance = Lifted(distance, Origin);
+        // The quantile is taken of the smaller of the two tails, which keeps its digits.
+        distance = OffWall(distance, Origin, depth);
         return Kind switch
         {
             MapShape.Logarithm => Math.Log(distance),
             MapShape.HalfLine when distance < 1e-8 => RandomStream.NormalQuantile(distance),
-            MapShape.HalfLine => -RandomStream.NormalQuantile(Math.Exp(-Math.Min(distance, 700))),
+            MapShape.HalfLine => -RandomStream.NormalQuantile(Math.Exp(-Math.Min(distance, FurthestOnHalfLine))),
             _ when distance < 0.5 => RandomStream.NormalQuantile(distance),
-            _ => -RandomStream.NormalQuantile(Lifted(1 - distance, Math.Abs(Origin) + Length)),
+            _ => -RandomStream.NormalQuantile(OffWall(1 - distance, Math.Abs(Origin) + Length, depth)),
         };
     }
 
@@ -100,9 +104,9 @@ internal sealed record MonotoneMap(MapShape Kind, double Origin = 0, double Leng
         {
             MapShape.Line => z,
             MapShape.Logarithm => Origin + Length * Math.Exp(z),
-            MapShape.HalfLine when z < 0 => Origin - Length * SpecialFunctions.Log1p(-Normal(z)),
-            MapShape.HalfLine => Origin - Length * Math.Log(Normal(-z)),
-            _ => Origin + Length * Normal(z),
+            MapShape.HalfLine when z < 0 => Origin - Length * SpecialFunctions.Log1p(-NormalCdf(z)),
+            MapShape.HalfLine => Origin - Length * Math.Log(NormalCdf(-z)),
+            _ => Origin + Length * NormalCdf(z),
         };
 
     /// <summary>log |dz/dx|.</summary>
@@ -115,7 +119,7 @@ internal sealed record MonotoneMap(MapShape Kind, double Origin = 0, double Leng
             _ => z * z / 2 + Gaussians.LogRootTwoPi - Math.Log(Length),
         };
 
-    /// <summary>The score in x of a law whose score in z is given.</summary>
+    /// <summary>The score in x of a law whose score s in z is given: s·z′ + (log |z′|)′.</summary>
     public double Score(double x, double z, double scoreInZ)
     {
         double slope = Math.Sign(Length) * Math.Exp(LogSlope(x, z));
@@ -128,7 +132,7 @@ internal sealed record MonotoneMap(MapShape Kind, double Origin = 0, double Leng
         };
     }
 
-    private static double Normal(double z) => SpecialFunctions.Erfc(-z / Math.Sqrt(2)) / 2;
+    private static double NormalCdf(double z) => SpecialFunctions.Erfc(-z / Math.Sqrt(2)) / 2;
 
     private static MonotoneMap Better(MonotoneMap first, MonotoneMap second, double[] values) =>
         second.GaussianLikelihood(values) > first.GaussianLikelihood(values) ? second : first;
@@ -142,13 +146,24 @@ internal sealed record MonotoneMap(MapShape Kind, double Origin = 0, double Leng
             counts[Math.Clamp((int)((value - range.Min) / range.Length * CircleBins), 0, CircleBins - 1)]++;
         }
 
+        // The counts are smoothed around the circle by a von Mises kernel.
         double Nearness(int a, int b) => Math.Exp(8 * Math.Cos(2 * Math.PI * (a - b) / CircleBins));
-        int emptiest = Enumerable
-            .Range(0, CircleBins)
-            .MinBy(bin => counts.Select((count, other) => count * Nearness(bin, other)).Sum());
+        double SmoothedCount(int bin) => counts.Select((count, other) => count * Nearness(bin, other)).Sum();
+        int emptiest = Enumerable.Range(0, CircleBins).MinBy(SmoothedCount);
         return range.Min + (emptiest + 0.5) / CircleBins * range.Length;
     }
 
+    /// <summary>
+    /// A gap to a wall, in units of the length. One that rounding cannot tell from 0 is moved into the thinnest layer
+    /// that it can, since z is infinite at the wall itself.
+    /// </summary>
+    private double OffWall(double gap, double wall, double depth)
+    {
+        double layer = Math.Max(1e-60, 1e-13 * Math.Abs(wall / Length));
+        return gap < layer / 3 ? layer * Math.Exp(-depth) : gap;
+    }
+
+    /// <summary>The distance from the origin, in units of the length.</summary>
     private double Distance(double x)
     {
         double distance = (x - Origin) / Length;
