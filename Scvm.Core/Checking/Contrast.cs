@@ -6,6 +6,9 @@ namespace Scvm;
 /// </summary>
 internal static class Contrast
 {
+    // Added to a mean square, this avoids 0/0 where two densities agree exactly.
+    private const double Tiny = 1e-300;
+
     /// <summary>The contrast at each point, from the two log densities. It is 0 where neither has mass.</summary>
     public static double[] Of(double[] logA, double[] logB) =>
         [.. logA.Zip(logB, (a, b) => a == b ? 0 : Math.Tanh((b - a) / 2))];
@@ -20,13 +23,13 @@ internal static class Contrast
         double[][] others = reference.Sample(count, key.Split(1));
         try
         {
-            return Measurement.Of([
-                .. onOwn.Concat(Of(solution.LogDensity(others), reference.LogDensity(others))).Select(Math.Abs),
-            ]);
+            double[] onOthers = Of(solution.LogDensity(others), reference.LogDensity(others));
+            return Measurement.Of([.. onOwn.Concat(onOthers).Select(Math.Abs)]);
         }
         catch (NumericalException)
         {
-            // A poor flow may not be followed back from where the true mass is. Its own draws show (1 − b/a)⁺.
+            // A poor flow may not be followed back from where the true mass is. The total variation is also the
+            // mean over its own draws of (1 − b/a)⁺, and 1 − b/a = −2w/(1 − w).
             return Measurement.Of([.. onOwn.Select(w => Math.Max(0, -2 * w / (1 - w)))]);
         }
     }
@@ -43,25 +46,27 @@ internal static class Contrast
     {
         double[] both = [.. onOwn, .. onTrue];
         double distance = both.Average(Math.Abs);
-        double square = 2 * both.Average(w => w * w) + 1e-300;
-        double Scaled(double gap) => distance * Math.Sqrt(Math.Clamp(gap / square, 0, 1));
+        double square = 2 * both.Average(w => w * w) + Tiny;
+        double OwnError(double gap) => distance * Math.Sqrt(Math.Clamp(gap / square, 0, 1));
 
         // The root would make much of a gap that is only chance, so two standard errors are taken off in squares.
-        var gap = Difference(onTrue, onOwn);
-        double certain =
-            gap.Value > 2 * gap.StandardError
-                ? Math.Sqrt(Math.Pow(gap.Value, 2) - Math.Pow(2 * gap.StandardError, 2))
-                : 0;
-        double uncertainty = Scaled(certain + gap.StandardError) - Scaled(Math.Max(0, certain - gap.StandardError));
+        var gap = DifferenceOfMeans(onTrue, onOwn);
+        double chance = 2 * gap.StandardError;
+        double certainGap = gap.Value > chance ? Math.Sqrt(Math.Pow(gap.Value, 2) - Math.Pow(chance, 2)) : 0;
+        double error = OwnError(certainGap);
 
-        // The two laws' probabilities of any set differ by at most the total variation.
-        var floor = Difference([.. onTrue.Select(w => w > 0 ? 1.0 : 0)], [.. onOwn.Select(w => w > 0 ? 1.0 : 0)]);
-        return floor.Value - 3 * floor.StandardError > Scaled(certain)
-            ? floor
-            : new(
-                Scaled(certain),
-                certain > 0 ? Math.Max(uncertainty / 2, distance / Math.Sqrt(both.Length)) : uncertainty
-            );
+        // The two laws' probabilities of any set, here that where w > 0, differ by at most the total variation.
+        static double[] ArePositive(double[] contrasts) => [.. contrasts.Select(w => w > 0 ? 1.0 : 0)];
+        var lowerBound = DifferenceOfMeans(ArePositive(onTrue), ArePositive(onOwn));
+        if (lowerBound.Value - 3 * lowerBound.StandardError > error)
+        {
+            return lowerBound;
+        }
+
+        // One standard error of the gap to either side moves the error over this range, which is one-sided at 0.
+        double range = OwnError(certainGap + gap.StandardError) - OwnError(Math.Max(0, certainGap - gap.StandardError));
+        double standardError = certainGap > 0 ? Math.Max(range / 2, distance / Math.Sqrt(both.Length)) : range;
+        return new(error, standardError);
     }
 
     /// <summary>
@@ -80,13 +85,15 @@ internal static class Contrast
         double[] a = Centred(first);
         double[] b = Centred(second);
         double[] means = [.. a.Zip(b, (x, y) => (x + y) / 2)];
-        double shape = means.Average(Math.Abs) / Math.Sqrt(means.Average(w => w * w) + 1e-300);
+
+        // The total variation is E|w|. That is the noise-free √(E w²), times the ratio of the two in the noisy means.
+        double shape = means.Average(Math.Abs) / Math.Sqrt(means.Average(w => w * w) + Tiny);
         var covariance = Measurement.Of([.. a.Zip(b, (x, y) => x * y)]);
         double size = Math.Sqrt(Math.Max(0, covariance.Value));
         return new(shape * size, shape * (Math.Sqrt(size * size + covariance.StandardError) - size));
     }
 
-    private static Measurement Difference(double[] first, double[] second)
+    private static Measurement DifferenceOfMeans(double[] first, double[] second)
     {
         var a = Measurement.Of(first);
         var b = Measurement.Of(second);

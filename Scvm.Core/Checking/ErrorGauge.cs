@@ -1,5 +1,3 @@
-using System.Collections.Concurrent;
-
 namespace Scvm;
 
 /// <summary>
@@ -12,26 +10,24 @@ internal sealed class ErrorGauge
     private const double MostGridSeconds = 4;
     private const int GridDraws = 1024;
 
-    private const double SimulationWork = 2 * Work.PerSecond;
-    private const double MostSimulationWork = 60 * Work.PerSecond;
-    private const int LeastPaths = 1 << 13;
-    private const int MostPaths = 3 << 15;
-    private const int MostCoordinates = 3 << 19;
+    // A grid's reading is good enough if it is uncertain by less than this plus half its size.
+    private const double NegligibleUncertainty = 0.003;
 
-    // Beyond this dimension a learned density costs too much to evaluate at thousands of points.
-    private const int MostVariablesForDensities = 12;
-    private const int DensityDraws = 3000;
+    // The usual times are whole multiples of the final time divided by this.
+    private const int TimeParts = 48;
 
     private readonly Pilot pilot;
     private readonly RandomKey key;
     private readonly Lazy<GridSolution?> grid;
-    private readonly ConcurrentDictionary<string, SimulationCheck[]> simulations = new();
+    private readonly SimulationGauge simulation;
 
     public ErrorGauge(Pilot pilot, long seed, double? accuracy)
     {
         this.pilot = pilot;
         key = new RandomKey(seed).Split("error");
-        grid = new(() => ReferenceGrid(Math.Min(UsualGridTolerance, accuracy / 4 ?? 1)));
+        double gridTolerance = accuracy is { } asked ? Math.Min(UsualGridTolerance, asked / 4) : UsualGridTolerance;
+        grid = new(() => ReferenceGrid(gridTolerance));
+        simulation = new(pilot, key);
     }
 
     public Pilot Pilot => pilot;
@@ -46,7 +42,7 @@ internal sealed class ErrorGauge
         get
         {
             int[] parts = Problem.Dimension <= 2 ? [1, 4, 12, 24, 36, 48] : [4, 16, 32, 48];
-            return [.. parts.Select(part => part == 48 ? Problem.Time : Problem.Time * part / 48)];
+            return [.. parts.Select(part => part == TimeParts ? Problem.Time : Problem.Time * part / TimeParts)];
         }
     }
 
@@ -61,9 +57,13 @@ internal sealed class ErrorGauge
             return ErrorReport.None("neither a grid nor a simulation can afford the stiff pull of keyframes");
         }
 
-        // A grid can judge a solution only where its own error is well below that solution's, or is negligible anyway.
-        var byGrid = grid.Value is { } reference ? Attempt(() => AgainstGrid(solution, reference, times)) : null;
-        if (byGrid is not null && byGrid.Errors.All(at => at.StandardError < 0.003 + at.TotalVariation / 2))
+        ErrorReport? byGrid = null;
+        if (grid.Value is { } reference)
+        {
+            byGrid = ErrorReport.Attempt(() => [.. times.Select(time => AgainstGrid(solution, reference, time))]);
+        }
+
+        if (byGrid is not null && byGrid.Errors.All(IsResolved))
         {
             return byGrid;
         }
@@ -78,40 +78,32 @@ internal sealed class ErrorGauge
         SimulationCheck[] checks;
         try
         {
-            checks = Simulate(times, subject);
+            checks = simulation.Simulate(times, subject);
         }
         catch (NumericalException failure)
         {
             return byGrid ?? ErrorReport.None($"a simulation failed ({failure.Message.TrimEnd('.')})");
         }
 
-        return Attempt(() => AgainstSimulation(solution, checks, times, subject));
+        return ErrorReport.Attempt(() => simulation.Compare(solution, checks, times, subject));
     }
 
-    private static ErrorReport Attempt(Func<MeasuredError[]> measure)
-    {
-        try
-        {
-            MeasuredError[] errors = measure();
-            return errors.All(at => double.IsFinite(at.TotalVariation))
-                ? new(errors)
-                : throw new NumericalException("Its density is not a number");
-        }
-        catch (NumericalException failure)
-        {
-            return new([], $"the solution cannot be evaluated ({failure.Message.TrimEnd('.')})", IsBroken: true);
-        }
-    }
+    /// <summary>The randomness of the measurement at one time, which does not depend on the other times.</summary>
+    public static RandomKey KeyAt(RandomKey key, double time) => key.Split(BitConverter.DoubleToInt64Bits(time));
 
-    private RandomKey KeyAt(double time) => key.Split(BitConverter.DoubleToInt64Bits(time));
+    /// <summary>
+    /// A grid can judge only where its own error is well below the solution's, or is negligible anyway.
+    /// </summary>
+    private static bool IsResolved(MeasuredError error) =>
+        error.StandardError < NegligibleUncertainty + error.TotalVariation / 2;
 
     private GridSolution? ReferenceGrid(double tolerance)
     {
+        // A tighter tolerance is allowed more work in proportion, up to a limit.
+        double work = MostGridSeconds * Math.Min(16, UsualGridTolerance / tolerance);
         try
         {
-            bool isPossible = GridSolver.Obstacle(Problem, pilot.Dynamics) is null;
-            double work = MostGridSeconds * Math.Min(16, UsualGridTolerance / tolerance);
-            return isPossible
+            return GridSolver.Obstacle(Problem, pilot.Dynamics) is null
                 ? GridSolver.Reference(Problem, pilot.Dynamics, tolerance, work, CancellationToken.None)
                 : null;
         }
@@ -121,137 +113,10 @@ internal sealed class ErrorGauge
         }
     }
 
-    private MeasuredError[] AgainstGrid(ISolution solution, GridSolution reference, double[] times) =>
-        [
-            .. times.Select(time =>
-            {
-                var distance = Contrast.Between(solution.At(time), reference.At(time), GridDraws, KeyAt(time));
-                return new MeasuredError(
-                    time,
-                    distance.Value,
-                    double.Hypot(distance.StandardError, reference.ErrorAt(time)),
-                    Instrument.Grid
-                );
-            }),
-        ];
-
-    /// <summary>
-    /// A method that simulates is checked with half its step, so that the error of its step is seen too.
-    /// </summary>
-    private SimulationCheck[] Simulate(double[] times, Subject subject)
+    private MeasuredError AgainstGrid(ISolution solution, GridSolution reference, double time)
     {
-        SimulationCheck[] Checks(Simulator simulator, DensityForm form, int count) =>
-            [
-                .. simulator
-                    .Clouds(times, count, key.Split("paths"))
-                    .Select((cloud, k) => new SimulationCheck(cloud, form, KeyAt(times[k]))),
-            ];
-
-        if (subject.Mixture is { } plan)
-        {
-            return Checks(plan.Simulator.Subdivided(2), plan.Form, Math.Max(LeastPaths, plan.Paths / 8));
-        }
-
-        if (LeastPaths * pilot.Rough(CancellationToken.None).PathCost > MostSimulationWork)
-        {
-            throw new NumericalException("It would take far longer than the run.");
-        }
-
-        var own = pilot.Simulator(CancellationToken.None);
-        int paths = (int)
-            Math.Clamp(
-                Math.Min(SimulationWork / own.PathCost, MostCoordinates / Problem.Dimension),
-                LeastPaths,
-                MostPaths
-            );
-
-        // Many more simulated points than the solution can give draws would show nothing more.
-        paths = Math.Min(paths, Math.Max(LeastPaths, subject.MostDraws));
-        if (simulations.Count > 1)
-        {
-            simulations.Clear();
-        }
-
-        return simulations.GetOrAdd(string.Join(' ', times.Append(paths)), _ =>
-            Checks(own, pilot.Form(CancellationToken.None), paths)
-        );
+        var distance = Contrast.Between(solution.At(time), reference.At(time), GridDraws, KeyAt(key, time));
+        double standardError = double.Hypot(distance.StandardError, reference.ErrorAt(time));
+        return new(time, distance.Value, standardError, Instrument.Grid);
     }
-
-    private MeasuredError[] AgainstSimulation(
-        ISolution solution,
-        SimulationCheck[] checks,
-        double[] times,
-        Subject subject
-    )
-    {
-        int d = Problem.Dimension;
-        int drawCount = Math.Min(checks[0].Count, subject.MostDraws);
-
-        // A flow passes all earlier times on its way to the last, so its paths give every time's draws at once.
-        double[][][]? paths = null;
-        MeasuredError At(double time, SimulationCheck check)
-        {
-            paths ??= subject.Flow?.Paths(times, drawCount, key.Split("draws"));
-            var law = solution.At(time);
-            MeasuredError Reading(Measurement found, Instrument instrument) =>
-                new(time, found.Value, found.StandardError, instrument);
-            if (subject.Mixture is not null)
-            {
-                // A smaller simulation cannot resolve the sampling error of a larger one, but its size is known.
-                var found = check.OfFit(law, 1 << 15, subject.Mixture, time);
-                return Reading(
-                    found with
-                    {
-                        Value = Math.Max(found.Value, subject.LeastError(time)),
-                    },
-                    Instrument.Simulation
-                );
-            }
-
-            var draws = paths?[Array.IndexOf(times, time)] ?? law.Sample(drawCount, KeyAt(time).Split("draws"));
-            List<MeasuredError> readings = [Reading(check.OfDraws(Points.Flatten(draws, d)), Instrument.Simulation)];
-            if (subject.Refinement is { } refinement)
-            {
-                int count = d <= MostVariablesForDensities ? 96 : 32;
-                double[] points = [.. check.Draws(count), .. draws.Take(count).SelectMany(draw => draw)];
-                var reverse = Attempt(() =>
-                    [Reading(refinement.Value.ErrorAt(time, points, 4, KeyAt(time)), Instrument.ReversePaths)]
-                );
-                readings.AddRange(reverse.Errors);
-            }
-            else if (subject.HasTrueDensity && d <= MostVariablesForDensities)
-            {
-                readings.AddRange(
-                    Attempt(() => [Reading(check.OfDensity(law, DensityDraws), Instrument.Simulation)]).Errors
-                );
-            }
-
-            // Each instrument misses some kind of error, so the largest reading is the nearest.
-            return readings.MaxBy(reading => reading.TotalVariation)!;
-        }
-
-        return [.. times.Zip(checks, At)];
-    }
-}
-
-/// <summary>What the method behind a solution allows an <see cref="ErrorGauge"/> to do.</summary>
-internal sealed record Subject
-{
-    /// <summary>The plan, if the solution was fitted to simulated points.</summary>
-    public MixturePlan? Mixture { get; init; }
-
-    /// <summary>The error that such a fit is known to have at least, at each time.</summary>
-    public Func<double, double> LeastError { get; init; } = _ => 0;
-
-    /// <summary>Reverse paths, if the solution is a learned flow and the equation allows them.</summary>
-    public Lazy<Refinement>? Refinement { get; init; }
-
-    /// <summary>The flow, if the solution is a learned one.</summary>
-    public IFlow? Flow { get; init; }
-
-    /// <summary>How many independent draws the solution can give.</summary>
-    public int MostDraws { get; init; } = int.MaxValue;
-
-    /// <summary>Whether its density is that of its draws, which a kernel estimate is not.</summary>
-    public bool HasTrueDensity { get; init; }
 }

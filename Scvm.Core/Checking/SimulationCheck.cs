@@ -29,7 +29,7 @@ internal sealed class SimulationCheck
         this.form = form;
         this.key = key;
         d = form.Domain.Count;
-        (training, heldOut) = Parts(cloud);
+        (training, heldOut) = SplitForFit(cloud);
         fit = new(() => DensityFit.Run(training, form, key, CancellationToken.None));
     }
 
@@ -76,25 +76,27 @@ internal sealed class SimulationCheck
     /// </summary>
     public Measurement OfDraws(double[] draws)
     {
-        var (ownTraining, ownHeldOut) = Parts(draws);
-        Measurement Seen(Func<double[], double[]> view, DensityForm viewed, FittedDensity truth)
+        var (ownTraining, ownHeldOut) = SplitForFit(draws);
+        Measurement ErrorIn(Func<double[], double[]> view, DensityForm viewForm, FittedDensity truth)
         {
-            var own = DensityFit.Run(view(ownTraining), viewed, key, CancellationToken.None);
+            var own = DensityFit.Run(view(ownTraining), viewForm, key, CancellationToken.None);
             double[] ContrastAt(double[] points) =>
                 Contrast.Of(own.LogDensityFlat(points), truth.LogDensityFlat(points));
             return Contrast.FromDraws(ContrastAt(view(ownHeldOut)), ContrastAt(view(heldOut)));
         }
 
-        var whole = Seen(points => points, form, fit.Value);
+        var whole = ErrorIn(points => points, form, fit.Value);
         if (d <= LongestAxes || form.Families is not null)
         {
             return whole;
         }
 
+        // A projection cannot increase total variation, so the reading that is more surely large is the better one.
         var project = Projection();
-        var free = new DensityForm([.. Enumerable.Repeat(Boundary.Free, LongestAxes)], false);
-        var along = Seen(project, free, DensityFit.Run(project(training), free, key, CancellationToken.None));
-        return whole.Value - whole.StandardError > along.Value - along.StandardError ? whole : along;
+        var projectedForm = new DensityForm([.. Enumerable.Repeat(Boundary.Free, LongestAxes)], false);
+        var projectedTruth = DensityFit.Run(project(training), projectedForm, key, CancellationToken.None);
+        var projected = ErrorIn(project, projectedForm, projectedTruth);
+        return whole.Value - whole.StandardError > projected.Value - projected.StandardError ? whole : projected;
     }
 
     /// <summary>
@@ -111,7 +113,7 @@ internal sealed class SimulationCheck
         return (Contrast.FromDraws(onOwn, onTrue), -2 * onTrue.Average());
     }
 
-    private (double[] Training, double[] HeldOut) Parts(double[] cloud)
+    private (double[] Training, double[] HeldOut) SplitForFit(double[] cloud)
     {
         int cut = cloud.Length / d / 3 * d;
         return (cloud[cut..], cloud[..cut]);
@@ -121,14 +123,13 @@ internal sealed class SimulationCheck
     private Func<double[], double[]> Projection()
     {
         double[][] covariance = new WeightedPoints(training, d).Moments().Covariance;
-        double Unit(int i) => 1 / Math.Sqrt(covariance[i][i] + 1e-300);
-        var axes = Matrix<double>
-            .Build.Dense(d, d, (i, j) => Unit(i) * Unit(j) * covariance[i][j])
-            .Evd(Symmetricity.Symmetric)
-            .EigenVectors;
-        var rows = Enumerable
-            .Range(d - LongestAxes, LongestAxes)
-            .Select(k => axes.Column(k).Select((entry, i) => entry * Unit(i)).ToArray());
+        double InverseSpread(int i) => 1 / Math.Sqrt(covariance[i][i] + 1e-300);
+        double Correlation(int i, int j) => InverseSpread(i) * InverseSpread(j) * covariance[i][j];
+
+        // The eigenvalues ascend, so the last columns are the longest axes.
+        var axes = Matrix<double>.Build.Dense(d, d, Correlation).Evd(Symmetricity.Symmetric).EigenVectors;
+        double[] Row(int axis) => [.. axes.Column(axis).Select((entry, i) => entry * InverseSpread(i))];
+        var rows = Enumerable.Range(d - LongestAxes, LongestAxes).Select(Row);
         var x = Variables.Position(d);
         var function = new CompiledFunction([x], Expr.MatMul(Expr.Matrix([.. rows]), x));
         return points => function.EvaluateFlat(points);

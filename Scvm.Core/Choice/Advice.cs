@@ -12,7 +12,14 @@ internal static class Advice
             return "The run is unfinished, and resuming it will finish it.";
         }
 
-        string remedy = state switch
+        string remedy = Remedy(state, course);
+        return CouldChooseAnotherMethod(state, course)
+            ? $"{remedy} With no [solver] settings, Scvm chooses a method that suits the equation."
+            : remedy;
+    }
+
+    private static string Remedy(TrainingState state, Course course) =>
+        state switch
         {
             CharacteristicState => "The flow squeezes the mass more thinly than double precision resolves, "
                 + "so its samples are better than its density. "
@@ -32,12 +39,9 @@ internal static class Advice
                 "No grid within the bound on the work resolves the solution better.",
             _ => "Set solver.accuracy to the error that you need, and the run works longer for it.",
         };
-        return MayChoose(state, course)
-            ? $"{remedy} With no [solver] settings, Scvm chooses a method that suits the equation."
-            : remedy;
-    }
 
-    private static bool MayChoose(TrainingState state, Course course)
+    /// <summary>Whether the user fixed the method, and the solver would have had another to choose from.</summary>
+    private static bool CouldChooseAnotherMethod(TrainingState state, Course course)
     {
         if (course.IsOpen || state.Problem.Equation.Terms.Any(term => term is CallbackTerm))
         {
@@ -45,6 +49,6 @@ internal static class Advice
         }
 
         var others = MethodChoice.Alternatives(state.Problem, course.Gauge.Pilot.Dynamics);
-        return (state.Options.IsBaseline || others.Any(method => method != state.Options.Method));
+        return state.Options.IsBaseline || others.Any(method => method != state.Options.Method);
     }
 }

@@ -40,43 +40,51 @@ internal sealed class CharacteristicState : TrainingState
     internal override ImmutableList<(int Step, double Loss)> History => [];
 
     /// <summary>Why this method cannot solve a problem, or null if it can.</summary>
-    public static string? Obstacle(Problem problem, Dynamics dynamics) =>
-        dynamics switch
+    public static string? Obstacle(Problem problem, Dynamics dynamics)
+    {
+        if (dynamics.Diffusion is not null)
         {
-            { Diffusion: not null } => "it has noise",
-            { IsMeanField: true } => "its velocity depends on the solution",
-            { Callbacks.Count: > 0 } => "a drift that is a function has no divergence",
-            _ when problem.Domain.Any(range => range.HasWall) =>
-                "mass may gather at its walls, where it has no density",
-            _ when !problem.Initial.HasDensity => "its start has no density",
-            _ => null,
-        };
+            return "it has noise";
+        }
+
+        if (dynamics.IsMeanField)
+        {
+            return "its velocity depends on the solution";
+        }
+
+        if (dynamics.Callbacks.Count > 0)
+        {
+            return "a drift that is a function has no divergence";
+        }
+
+        if (problem.Domain.Any(range => range.HasWall))
+        {
+            return "mass may gather at its walls, where it has no density";
+        }
+
+        return problem.Initial.HasDensity ? null : "its start has no density";
+    }
 
     /// <summary>Tightens the tolerance until the error at the final time is small enough.</summary>
     /// <exception cref="NumericalException">The solution explodes.</exception>
     public static CharacteristicState Init(Problem problem, Dynamics dynamics, SolverOptions options, long seed)
     {
-        for (double tolerance = options.Tolerance ?? LoosestTolerance; ; tolerance /= 100)
+        double allowedError = (options.Accuracy / 2) ?? UsualAccuracy;
+        double tolerance = options.Tolerance ?? LoosestTolerance;
+        while (true)
         {
-            var state = new CharacteristicState(
-                problem,
-                dynamics,
-                options with
-                {
-                    Method = Method.Characteristics,
-                    Tolerance = tolerance,
-                },
-                seed
-            );
+            var chosen = options with { Method = Method.Characteristics, Tolerance = tolerance };
+            var state = new CharacteristicState(problem, dynamics, chosen, seed);
+
+            // The error is measured even if the user fixed the tolerance, since that reveals an explosion.
             double error = state.Flow.ErrorAt(problem.Time, new RandomKey(0).Split("tolerance")).Value;
-            if (
-                options.Tolerance is not null
-                || error <= (options.Accuracy / 2 ?? UsualAccuracy)
-                || tolerance < 2 * TightestTolerance
-            )
+            bool isLastTry = options.Tolerance is not null || tolerance < 2 * TightestTolerance;
+            if (error <= allowedError || isLastTry)
             {
                 return state;
             }
+
+            tolerance /= 100;
         }
     }
 

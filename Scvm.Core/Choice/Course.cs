@@ -34,7 +34,10 @@ internal sealed record Course(ErrorGauge Gauge)
     /// <summary>The course in an archive. A run that was saved without one was given its method.</summary>
     public static Course Read(Problem problem, SolverOptions options, long seed, Archive archive)
     {
-        var course = new Course(new ErrorGauge(new(problem), seed, options.Accuracy)) { Accuracy = options.Accuracy };
+        var course = new Course(new ErrorGauge(new Pilot(problem), seed, options.Accuracy))
+        {
+            Accuracy = options.Accuracy,
+        };
         if (!archive.Arrays.ContainsKey("course"))
         {
             return course;
@@ -52,7 +55,14 @@ internal sealed record Course(ErrorGauge Gauge)
         };
     }
 
-    public Course Noting(string decision) => this with { Notes = [.. Notes, decision] };
+    public Course WithNote(string decision) => this with { Notes = [.. Notes, decision] };
+
+    /// <summary>The course after one state has replaced another. The run's count of steps stays as it was.</summary>
+    public Course Switching(TrainingState from, TrainingState to) =>
+        this with
+        {
+            EarlierSteps = EarlierSteps + from.Step - to.Step,
+        };
 
     public void WriteTo(Archive archive)
     {
@@ -68,8 +78,14 @@ internal sealed record Course(ErrorGauge Gauge)
         }
     }
 
-    private static (TrainingState, ErrorReport)? ReadBest(Problem problem, long seed, Archive kept) =>
-        kept.Texts.GetValueOrDefault("options") is [var options] && ErrorReport.Read(kept) is { } report
-            ? (MethodTable.Read(problem, StoredOptions.Read(JsonElement.Parse(options)), seed, kept), report)
-            : null;
+    private static (TrainingState, ErrorReport)? ReadBest(Problem problem, long seed, Archive kept)
+    {
+        if (kept.Texts.GetValueOrDefault("options") is not [var json] || ErrorReport.Read(kept) is not { } report)
+        {
+            return null;
+        }
+
+        var options = StoredOptions.Read(JsonElement.Parse(json));
+        return (MethodTable.Read(problem, options, seed, kept), report);
+    }
 }

@@ -53,7 +53,7 @@ internal sealed class GridState : TrainingState, IAbsorbingState
     public static void Check(Problem problem, Dynamics dynamics, SolverOptions options)
     {
         OptionCheck.Ranges(options);
-        if (StoredOptions.Write(options).Select(entry => entry.Key).FirstOrDefault(key => !Uses(key)) is { } unused)
+        if (MethodTable.FirstUnusedKey(options, Uses) is { } unused)
         {
             throw new InputException(
                 $"solver.{unused} has no meaning for method = \"grid\". Leave it out; "
@@ -91,25 +91,32 @@ internal sealed class GridState : TrainingState, IAbsorbingState
     public static TrainingState Read(Problem problem, SolverOptions options, long seed, Archive archive)
     {
         var run = new Run(new(problem, Dynamics.Of(problem)), options, seed);
-        double[] standing = archive.Numbers("ladder", 3);
+
+        // These are the step, the work spent and the error.
+        double[] figures = archive.Numbers("ladder", 3);
         var ladder = run.EmptyLadder() with
         {
             Coarse = Sweep.Read(run.Equation, archive, "coarse"),
             Fine = Sweep.Read(run.Equation, archive, "fine"),
             Current = Sweep.Read(run.Equation, archive, "current"),
-            Spent = standing[1],
-            Error = standing[2],
+            Spent = figures[1],
+            Error = figures[2],
         };
-        if (ladder is { Current: null, Coarse: null } or { Coarse: not null, Fine: null })
+        bool hasGrid = ladder.Coarse is null ? ladder.Current is not null : ladder.Fine is not null;
+        if (!hasGrid)
         {
             throw new InputException("The stored run is damaged: it has no grid.");
         }
 
         var history = archive.Numbers("differences").Chunk(2).Select(entry => ((int)entry[0], entry[^1]));
-        return new GridState(run, ladder, (int)standing[0], [.. history]);
+        return new GridState(run, ladder, (int)figures[0], [.. history]);
     }
 
-    public override Batch Sample(RandomKey key) => new(run, key, [(ladder.Current ?? ladder.Fine!).Last.Time], key);
+    public override Batch Sample(RandomKey key)
+    {
+        var latest = ladder.Current ?? ladder.Fine!;
+        return new(run, key, [latest.Last.Time], key);
+    }
 
     public override TrainingState Update(Batch batch)
     {
@@ -120,8 +127,9 @@ internal sealed class GridState : TrainingState, IAbsorbingState
         }
 
         var next = ladder.Climb(CancellationToken.None);
-        bool isCompared = !ReferenceEquals(next.Coarse, ladder.Coarse);
-        return new GridState(run, next, Step + 1, isCompared ? History.Add((Step + 1, next.Error)) : History);
+        bool hasNewError = !ReferenceEquals(next.Coarse, ladder.Coarse);
+        var history = hasNewError ? History.Add((Step + 1, next.Error)) : History;
+        return new GridState(run, next, Step + 1, history);
     }
 
     public override Solution ToSolution() => new(this, Grid.At, Grid.Flow, () => null);
@@ -136,10 +144,13 @@ internal sealed class GridState : TrainingState, IAbsorbingState
             ? Invariant($"Grid of {Size(last.Cells)} cells at t = {last.Time:G3}")
             : Invariant($"Grid complete, within {ladder.Error:0.0e0} of the next coarser");
 
-    internal override TrainingState Within(int steps) =>
-        ladder is { Coarse: not null, Current: not null } && Step + (long)steps < PlannedSteps
-            ? new GridState(run, ladder with { Current = null }, Step, History)
-            : this;
+    /// <summary>Drops a resolution that the steps cannot complete, provided that two are complete already.</summary>
+    internal override TrainingState Within(int steps)
+    {
+        bool mayStop = ladder is { Coarse: not null, Current: not null };
+        bool runsOut = Step + (long)steps < PlannedSteps;
+        return mayStop && runsOut ? new GridState(run, ladder with { Current = null }, Step, History) : this;
+    }
 
     internal override Archive ToArchive()
     {
@@ -171,8 +182,10 @@ internal sealed class GridState : TrainingState, IAbsorbingState
         public Ladder EmptyLadder()
         {
             bool isLine = Equation.Dimension == 1;
-            double budget = (isLine ? 2 : 10) * (Options.Accuracy is null ? 1 : 10);
-            return new(Options.Accuracy ?? (isLine ? 2e-5 : 1e-3), budget, budget + 100) { Spare = 0.4 };
+            double usualBudget = isLine ? 2 : 10;
+            double budget = Options.Accuracy is null ? usualBudget : 10 * usualBudget;
+            double usualAccuracy = isLine ? 2e-5 : 1e-3;
+            return new(Options.Accuracy ?? usualAccuracy, budget, budget + 100) { Spare = 0.4 };
         }
     }
 }

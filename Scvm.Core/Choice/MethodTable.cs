@@ -11,7 +11,8 @@ internal static class MethodTable
     /// </summary>
     public static void Check(Problem problem, Dynamics dynamics, SolverOptions options)
     {
-        if (options.Accuracy is not null && (options.Iterations is not null || options.TargetError is not null))
+        bool hasOtherEnd = options.Iterations is not null || options.TargetError is not null;
+        if (options.Accuracy is not null && hasOtherEnd)
         {
             throw new InputException(
                 "solver.accuracy decides when a run ends, "
@@ -26,11 +27,11 @@ internal static class MethodTable
                 GridState.Check(problem, dynamics, options);
                 break;
             case Method.Mixture:
-                Require(options, MixtureState.Obstacle(dynamics) ?? Absorption.Obstacle(problem, dynamics));
+                RequireUsable(options, MixtureState.Obstacle(dynamics) ?? Absorption.Obstacle(problem, dynamics));
                 MixtureState.CheckOptions(problem, options);
                 break;
             case Method.Characteristics:
-                Require(options, CharacteristicState.Obstacle(problem, dynamics));
+                RequireUsable(options, CharacteristicState.Obstacle(problem, dynamics));
                 break;
             case null when problem.Absorbs && IsOpen(options):
                 OptionCheck.Ranges(options);
@@ -47,7 +48,8 @@ internal static class MethodTable
     /// </summary>
     public static TrainingState Start(Pilot pilot, SolverOptions options, long seed, CancellationToken cancellation)
     {
-        if (options.Method is Method.Grid or Method.Mixture or Method.Characteristics && Team.Current.Size > 1)
+        bool needsOneProcess = options.Method is Method.Grid or Method.Mixture or Method.Characteristics;
+        if (needsOneProcess && Team.Current.Size > 1)
         {
             throw new InputException(
                 $"{Name(options.Method)} runs in one process. Start one, or use method = \"node\" or \"tipf\"."
@@ -78,9 +80,19 @@ internal static class MethodTable
 
     /// <summary>Whether the method mixture or characteristics reads this key of the table [solver].</summary>
     public static bool Uses(Method method, string key) =>
-        key is "recipe" or "method" or "accuracy"
-        || (method == Method.Mixture ? key is "step" or "particles" : key is "tolerance");
+        key switch
+        {
+            "recipe" or "method" or "accuracy" => true,
+            "step" or "particles" => method == Method.Mixture,
+            "tolerance" => method != Method.Mixture,
+            _ => false,
+        };
 
+    /// <summary>The first key that the options set and a method does not use, or null.</summary>
+    public static string? FirstUnusedKey(SolverOptions options, Func<string, bool> isUsed) =>
+        StoredOptions.Write(options).Select(entry => entry.Key).FirstOrDefault(key => !isUsed(key));
+
+    /// <summary>A method as messages name it, which is how an experiment file sets it.</summary>
     public static string Name(Method? method) => $"method = \"{StoredOptions.Word(method)}\"";
 
     private static void RequireStartOffAbsorbingWalls(Problem problem)
@@ -88,7 +100,8 @@ internal static class MethodTable
         foreach (var (variable, side) in ExitFigures.WallsOf(problem.Domain))
         {
             var range = problem.Domain[variable];
-            if (problem.Initial.Atom?[variable] == (side == 0 ? range.Min : range.Max))
+            double wall = side == 0 ? range.Min : range.Max;
+            if (problem.Initial.Atom?[variable] == wall)
             {
                 throw new InputException(
                     $"initial: the point lies on an absorbing wall of {problem.Names[variable]}, "
@@ -118,15 +131,9 @@ internal static class MethodTable
         }
     }
 
-    private static void Require(SolverOptions options, string? obstacle)
+    private static void RequireUsable(SolverOptions options, string? obstacle)
     {
-        if (
-            StoredOptions
-                .Write(options)
-                .Select(entry => entry.Key)
-                .FirstOrDefault(key => !Uses(options.Method!.Value, key)) is
-            { } unused
-        )
+        if (FirstUnusedKey(options, key => Uses(options.Method!.Value, key)) is { } unused)
         {
             throw new InputException($"solver.{unused} has no meaning for {Name(options.Method)}. Leave it out.");
         }

@@ -9,22 +9,28 @@ namespace Scvm;
 /// </summary>
 internal sealed class MixtureState : TrainingState, IAbsorbingState
 {
-    private readonly Walk walk;
+    // A run that asks for an accuracy begins with this many times fewer paths, and takes more if it must.
+    private const int FirstTryReduction = 8;
+
+    // The shortest step that a user may ask for divides the run into this many.
+    private const double MostSteps = 1e5;
+
+    private readonly Simulation simulation;
     private readonly ImmutableList<TimedDensity> fitted;
 
-    private MixtureState(SolverOptions options, long seed, Walk walk, ImmutableList<TimedDensity> fitted)
+    private MixtureState(SolverOptions options, long seed, Simulation simulation, ImmutableList<TimedDensity> fitted)
     {
         Options = options;
         Seed = seed;
-        this.walk = walk;
+        this.simulation = simulation;
         this.fitted = fitted;
-        Laws = new(walk.Plan.Problem, walk.Plan, fitted);
+        Laws = new(simulation.Plan.Problem, simulation.Plan, fitted);
     }
 
     /// <summary>What the walls took in each step of the simulation so far.</summary>
     private ImmutableList<double[]> Exits { get; init; } = [];
 
-    public MixturePlan Plan => walk.Plan;
+    public MixturePlan Plan => simulation.Plan;
 
     public FittedLaws Laws { get; }
 
@@ -64,10 +70,11 @@ internal sealed class MixtureState : TrainingState, IAbsorbingState
             throw new InputException($"solver.particles must be from {MixturePlan.LeastPaths} to {most}, not {count}.");
         }
 
-        if (options.Step is { } step && !(step >= problem.Time / 1e5 && step <= problem.Time))
+        double shortest = problem.Time / MostSteps;
+        if (options.Step is { } step && !(step >= shortest && step <= problem.Time))
         {
             throw new InputException(
-                Invariant($"solver.step must be from {problem.Time / 1e5:G3} to {problem.Time}, not {step}.")
+                Invariant($"solver.step must be from {shortest:G3} to {problem.Time}, not {step}.")
             );
         }
     }
@@ -80,9 +87,8 @@ internal sealed class MixtureState : TrainingState, IAbsorbingState
             : pilot.Simulator(cancellation);
         var form = pilot.Form(cancellation);
 
-        // A run that asks for an accuracy begins small, and grows if it must.
         int usual = MixturePlan.UsualPathCount(simulator, form);
-        int paths = options.Particles ?? (options.Accuracy is null ? usual : usual / 8);
+        int paths = options.Particles ?? (options.Accuracy is null ? usual : usual / FirstTryReduction);
         var plan = new MixturePlan(pilot.Problem, pilot.Dynamics, simulator, form, paths, KeyOf(seed));
         plan = plan.WithBestForm(() => pilot.JacobiansAlongPaths(cancellation), cancellation);
         return new(options with { Method = Method.Mixture, Particles = paths }, seed, new(plan), []);
@@ -94,41 +100,22 @@ internal sealed class MixtureState : TrainingState, IAbsorbingState
         var dynamics = Dynamics.Of(problem);
         var simulator = new Simulator(problem, dynamics, StepPlan.Read(archive, problem.Dimension));
         var form = DensityForm.Read(problem, dynamics, archive);
-        var plan = new MixturePlan(
-            problem,
-            dynamics,
-            simulator,
-            form,
-            options.Particles ?? MixturePlan.LeastPaths,
-            KeyOf(seed)
-        );
-        TimedDensity DensityAt(int knot)
-        {
-            double time = plan.TimeOf(knot);
-            bool isUnfolded = archive.Arrays.ContainsKey($"fit time {knot}");
-            double fitTime = isUnfolded ? archive.Numbers($"fit time {knot}", 1)[0] : time;
-            return new(FittedDensity.FromArray(archive.Numbers($"density {knot}"), form), plan.Flow, fitTime, time);
-        }
-
-        var knots = Enumerable.Range(1, plan.Knots).TakeWhile(knot => archive.Arrays.ContainsKey($"density {knot}"));
-        return new(options, seed, new(plan), [.. knots.Select(DensityAt)])
-        {
-            Exits = problem.Absorbs
-                ? [.. archive.Numbers("exits").Chunk(1 + ExitFigures.WallsOf(problem.Domain).Length)]
-                : [],
-        };
+        int paths = options.Particles ?? MixturePlan.LeastPaths;
+        var plan = new MixturePlan(problem, dynamics, simulator, form, paths, KeyOf(seed));
+        var fitted = ReadDensities(plan, archive);
+        return new(options, seed, new(plan), fitted) { Exits = ReadExits(problem, archive) };
     }
 
     /// <summary>This run from its beginning again, with another number of paths.</summary>
-    public MixtureState Again(int paths) =>
+    public MixtureState Restart(int paths) =>
         new(Options with { Particles = paths }, Seed, new(Plan with { Paths = paths }), []);
 
     public override Batch Sample(RandomKey key) =>
-        new(walk, key, [Plan.TimeOf(Math.Min(Step + 1, PlannedSteps))], null);
+        new(simulation, key, [Plan.TimeOf(Math.Min(Step + 1, PlannedSteps))], null);
 
     public override TrainingState Update(Batch batch)
     {
-        batch.Open<object?>(walk);
+        batch.Open<object?>(simulation);
         if (IsFinished)
         {
             throw new InputException(
@@ -136,8 +123,8 @@ internal sealed class MixtureState : TrainingState, IAbsorbingState
             );
         }
 
-        var (density, exits) = walk.FitAt(Step + 1);
-        return new MixtureState(Options, Seed, walk, fitted.Add(density)) { Exits = Exits.AddRange(exits) };
+        var (density, exits) = simulation.FitAt(Step + 1);
+        return new MixtureState(Options, Seed, simulation, fitted.Add(density)) { Exits = Exits.AddRange(exits) };
     }
 
     public override Solution ToSolution() =>
@@ -173,17 +160,44 @@ internal sealed class MixtureState : TrainingState, IAbsorbingState
         return archive;
     }
 
+    /// <summary>The densities at the knots that a stored run has reached.</summary>
+    private static ImmutableList<TimedDensity> ReadDensities(MixturePlan plan, Archive archive)
+    {
+        List<TimedDensity> densities = [];
+        for (int knot = 1; knot <= plan.Knots && archive.Arrays.ContainsKey($"density {knot}"); knot++)
+        {
+            double time = plan.TimeOf(knot);
+            bool isUnfolded = archive.Arrays.ContainsKey($"fit time {knot}");
+            double fitTime = isUnfolded ? archive.Numbers($"fit time {knot}", 1)[0] : time;
+            var fit = FittedDensity.FromArray(archive.Numbers($"density {knot}"), plan.Form);
+            densities.Add(new(fit, plan.Flow, fitTime, time));
+        }
+
+        return [.. densities];
+    }
+
+    private static ImmutableList<double[]> ReadExits(Problem problem, Archive archive)
+    {
+        if (!problem.Absorbs)
+        {
+            return [];
+        }
+
+        int rowLength = 1 + ExitFigures.WallsOf(problem.Domain).Length;
+        return [.. archive.Numbers("exits").Chunk(rowLength)];
+    }
+
     private static RandomKey KeyOf(long seed) => new RandomKey(seed).Split("mixture");
 
     /// <summary>
     /// The cloud, which is too large to copy for each state or to save. It follows from the plan alone, so this keeps
     /// only the latest one and simulates any other again.
     /// </summary>
-    private sealed class Walk(MixturePlan plan)
+    private sealed class Simulation(MixturePlan plan)
     {
         private const int LargeCloud = 1 << 22;
 
-        private readonly Lock turn = new();
+        private readonly Lock gate = new();
         private (double[] Cloud, int Knot)? latest;
 
         public MixturePlan Plan => plan;
@@ -191,11 +205,9 @@ internal sealed class MixtureState : TrainingState, IAbsorbingState
         /// <summary>The density at a knot, and what the walls took since the one before.</summary>
         public (TimedDensity Density, double[][] Exits) FitAt(int knot)
         {
-            lock (turn)
+            lock (gate)
             {
-                var (cloud, reached) =
-                    latest is { } known && known.Knot < knot ? known : (plan.Simulator.Start(plan.Paths, plan.Key), 0);
-                latest = null;
+                var (cloud, reached) = TakeCloudBefore(knot);
                 if (cloud.Length > LargeCloud)
                 {
                     // The collector would let the copies of several fits pile up before it freed any.
@@ -209,8 +221,20 @@ internal sealed class MixtureState : TrainingState, IAbsorbingState
                 }
 
                 latest = knot < plan.Knots ? (cloud, knot) : null;
-                return (plan.Fit(cloud, plan.TimeOf(knot), plan.Key.Split("fit").Split(knot)), exits);
+                var density = plan.Fit(cloud, plan.TimeOf(knot), plan.Key.Split("fit").Split(knot));
+                return (density, exits);
             }
+        }
+
+        /// <summary>
+        /// The latest cloud if it has not passed the knot before this one, and otherwise the start. The caller changes
+        /// it in place, so it is no longer kept.
+        /// </summary>
+        private (double[] Cloud, int Knot) TakeCloudBefore(int knot)
+        {
+            var kept = latest;
+            latest = null;
+            return kept?.Knot < knot ? kept.Value : (plan.Simulator.Start(plan.Paths, plan.Key), 0);
         }
     }
 }

@@ -8,6 +8,9 @@ namespace Scvm;
 /// </summary>
 internal sealed class SupervisedState : TrainingState
 {
+    // A measurement holds a simulated cloud for each of its times, so this bounds the memory.
+    private const int MostTimesAtOnce = 8;
+
     private readonly TrainingState inner;
     private readonly Lazy<Inspection> inspection;
     private readonly Lazy<ErrorReport> report;
@@ -47,7 +50,7 @@ internal sealed class SupervisedState : TrainingState
 
     /// <summary>A state that no other method may take over from, such as a comparison method's.</summary>
     public static SupervisedState Alone(TrainingState inner) =>
-        new(inner, new Course(new ErrorGauge(new(inner.Problem), inner.Seed, null)));
+        new(inner, new Course(new ErrorGauge(new Pilot(inner.Problem), inner.Seed, null)));
 
     /// <summary>The inverse of <see cref="ToArchive"/>, given the method's own state.</summary>
     public static SupervisedState Read(TrainingState inner, Archive archive) =>
@@ -66,19 +69,21 @@ internal sealed class SupervisedState : TrainingState
         }
 
         OptionCheck.Ranges(new() { Accuracy = accuracy });
+        static bool StillHolds(string note) =>
+            !note.StartsWith(Supervisor.AccuracyNotePrefix, StringComparison.Ordinal);
         var course = Course with
         {
             Accuracy = accuracy,
             Gauge = new(Course.Gauge.Pilot, Seed, accuracy),
             StepLimit = int.MaxValue,
-            Notes = [.. Course.Notes.Where(note => !note.StartsWith("The accuracy", StringComparison.Ordinal))],
+            Notes = [.. Course.Notes.Where(StillHolds)],
         };
-        return IsFinished ? Supervisor.Reviewed(inner, course) : new(inner, course);
+        return IsFinished ? Supervisor.Review(inner, course) : new(inner, course);
     }
 
     public override Batch Sample(RandomKey key) => inner.Sample(key);
 
-    public override TrainingState Update(Batch batch) => Guarded(() => inner.Update(batch));
+    public override TrainingState Update(Batch batch) => Supervise(() => inner.Update(batch));
 
     public override Solution ToSolution()
     {
@@ -91,15 +96,12 @@ internal sealed class SupervisedState : TrainingState
     internal override TrainingState Advance(int steps)
     {
         TrainingState state = this;
-        for (
-            long end = (long)Step + steps;
-            state is SupervisedState { IsFinished: false } current && state.Step < end;
-
-        )
+        long end = (long)Step + steps;
+        while (state is SupervisedState { IsFinished: false } current && state.Step < end)
         {
             // The method must pause where its round ends.
             int ahead = (int)Math.Min(end - state.Step, state.PlannedSteps - state.Step);
-            state = current.Guarded(() => current.inner.Advance(ahead));
+            state = current.Supervise(() => current.inner.Advance(ahead));
         }
 
         return state;
@@ -110,16 +112,16 @@ internal sealed class SupervisedState : TrainingState
         var course = Course with { StepLimit = (int)Math.Min(int.MaxValue, (long)inner.Step + steps) };
 
         // A run that asks for an accuracy may be cut short by the time, but does not stretch to fill it.
-        var limited = inner.Within(Course.Accuracy is null ? steps : Math.Min(steps, inner.PlannedSteps - inner.Step));
-        return new SupervisedState(limited, course) { RoundStart = RoundStart };
+        int allowed = Course.Accuracy is null ? steps : Math.Min(steps, inner.PlannedSteps - inner.Step);
+        return new SupervisedState(inner.Within(allowed), course) { RoundStart = RoundStart };
     }
 
     internal override TrainingState WithInner(TrainingState next)
     {
-        bool endsRound =
-            next.IsFinished || (next as MatchingState)?.RoundNumber != (inner as MatchingState)?.RoundNumber;
+        bool isNewRound = (next as MatchingState)?.RoundNumber != (inner as MatchingState)?.RoundNumber;
+        bool endsRound = next.IsFinished || isNewRound;
         return endsRound && !inner.IsFinished
-            ? Supervisor.Reviewed(next, Course)
+            ? Supervisor.Review(next, Course)
             : new SupervisedState(next, Course) { RoundStart = RoundStart };
     }
 
@@ -128,16 +130,14 @@ internal sealed class SupervisedState : TrainingState
     {
         // A drift that is a function will be gone after loading, and with it the means to judge the solution.
         bool losesDrift = Problem.Equation.Terms.Any(term => term is CallbackTerm);
-        var archive =
-            losesDrift && inner is MatchingState matching
-                ? new MatchingState(
-                    matching.Plan,
-                    matching.Progress with
-                    {
-                        Verdict = inspection.Value.Residual,
-                    }
-                ).ToArchive()
-                : inner.ToArchive();
+        var saved = inner;
+        if (losesDrift && inner is MatchingState matching)
+        {
+            var judged = matching.Progress with { Verdict = inspection.Value.Residual };
+            saved = new MatchingState(matching.Plan, judged);
+        }
+
+        var archive = saved.ToArchive();
         Course.WriteTo(archive);
         if (IsFinished || losesDrift)
         {
@@ -147,7 +147,8 @@ internal sealed class SupervisedState : TrainingState
         return archive;
     }
 
-    private TrainingState Guarded(Func<TrainingState> advance)
+    /// <summary>Lets the method advance, and passes its result or its failure to the supervisor.</summary>
+    private TrainingState Supervise(Func<TrainingState> advance)
     {
         TrainingState next;
         try
@@ -156,9 +157,9 @@ internal sealed class SupervisedState : TrainingState
         }
         catch (NumericalException failure) when (!inner.IsFinished && !inner.Options.IsBaseline)
         {
-            if (Supervisor.Rescued(RoundStart, Course, failure) is { } rescued)
+            if (Supervisor.Recover(RoundStart, Course, failure) is { } recovered)
             {
-                return rescued;
+                return recovered;
             }
 
             throw;
@@ -188,26 +189,32 @@ internal sealed class SupervisedState : TrainingState
             Advice = new(() => Advice.For(inner, Course)),
         };
 
+    /// <summary>The errors at any times. Only those that the run's report lacks are measured.</summary>
     private MeasuredError[] ErrorsAt(double[] times)
     {
-        var known = report.Value;
-        MeasuredError? Known(double time) =>
-            time == 0 ? new(0, 0, 0, Instrument.Start)
-            : known.Errors.FirstOrDefault(at => Math.Abs(at.Time - time) <= 1e-12 * time) is { } found
-                ? found with
-                {
-                    Time = time,
-                }
-            : null;
+        List<MeasuredError> fresh = [];
+        if (report.Value.Unchecked is null)
+        {
+            var missing = times.Where(time => KnownErrorAt(time) is null).Distinct().Order();
+            foreach (double[] chunk in missing.Chunk(MostTimesAtOnce))
+            {
+                fresh.AddRange(inspection.Value.At(chunk).Errors);
+            }
+        }
 
-        double[] missing = [.. times.Where(time => Known(time) is null).Distinct().Order()];
-        var fresh =
-            missing.Length > 0 && known.Unchecked is null
-                ? missing.Chunk(8).SelectMany(some => inspection.Value.At(some).Errors).ToArray()
-                : [];
-        return
-        [
-            .. times.Select(time => Known(time) ?? Array.Find(fresh, at => at.Time == time)).OfType<MeasuredError>(),
-        ];
+        MeasuredError? ErrorAt(double time) => KnownErrorAt(time) ?? fresh.Find(error => error.Time == time);
+        return [.. times.Select(ErrorAt).OfType<MeasuredError>()];
+    }
+
+    /// <summary>The error that the report has for a time, up to the rounding of that time; otherwise null.</summary>
+    private MeasuredError? KnownErrorAt(double time)
+    {
+        if (time == 0)
+        {
+            return new(0, 0, 0, Instrument.Start);
+        }
+
+        var found = report.Value.Errors.FirstOrDefault(error => Math.Abs(error.Time - time) <= 1e-12 * time);
+        return found is null ? null : found with { Time = time };
     }
 }

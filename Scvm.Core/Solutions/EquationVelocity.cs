@@ -21,9 +21,12 @@ internal sealed class EquationVelocity(Dynamics dynamics)
         double[][] inputs = [points];
         if (nonlocal.AreEstimated)
         {
-            // The draws come first, so that they are the partners. The expectations come from them alone.
+            // The expectations come from the draws alone.
             double[] draws = draw();
-            groups = groups with { Rows = nonlocal.Estimate(Groups.One(FieldDraws, time), draws, key).Groups.Rows };
+            var ofDraws = nonlocal.Estimate(Groups.One(FieldDraws, time), draws, key);
+            groups = groups with { Rows = ofDraws.Groups.Rows };
+
+            // For an interaction the draws come first, so that they are the partners. Only the points' part is kept.
             var all = nonlocal.Estimate(Groups.One(FieldDraws + groups.Points, time), [.. draws, .. points], key);
             inputs = [.. all.Inputs.Select(input => input[draws.Length..])];
         }

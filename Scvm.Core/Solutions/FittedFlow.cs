@@ -27,9 +27,10 @@ internal sealed class FittedFlow : IFlow
     private Distribution Start => problem.Initial.Restrict(problem.Domain);
 
     public double[][] Velocity(double time, double[][] points) =>
-        Points.Rows(VelocityOf(DensityAt(time), time, Inside(points)), d);
+        Points.Rows(VelocityOf(DensityAt(time), time, FlattenInside(points)), d);
 
-    public double[][] Score(double time, double[][] points) => Points.Rows(ScoreOf(DensityAt(time), Inside(points)), d);
+    public double[][] Score(double time, double[][] points) =>
+        Points.Rows(ScoreOf(DensityAt(time), FlattenInside(points)), d);
 
     public double[][] Push(double time, double[][] starts) => Map(time, starts, isForwards: true);
 
@@ -41,17 +42,16 @@ internal sealed class FittedFlow : IFlow
 
         // A few paths alone would make a poor mean field.
         int simulated = Math.Max(count, plan.Dynamics.IsMeanField ? EquationVelocity.FieldDraws : 0);
-        return
-        [
-            .. plan.Simulator.Clouds(times, simulated, key).Select(cloud => Points.Rows(cloud.AsSpan(0, count * d), d)),
-        ];
+        var clouds = plan.Simulator.Clouds(times, simulated, key);
+        return [.. clouds.Select(cloud => Points.Rows(cloud.AsSpan(0, count * d), d))];
     }
 
     /// <summary>The fitted density, or null for the start.</summary>
     private TimedDensity? DensityAt(double time) =>
         TimeRange.Checked(time, problem.Time) > 0 ? laws.Fit(time).Value : null;
 
-    private double[] Inside(double[][] points)
+    /// <summary>The points end to end. One that lies outside the walls is refused.</summary>
+    private double[] FlattenInside(double[][] points)
     {
         double[] flat = Points.Flatten(points, d);
         int outside = Array.FindIndex(points, point => Boundary.FirstOutside([.. problem.Domain], point) is not null);
@@ -85,14 +85,9 @@ internal sealed class FittedFlow : IFlow
     /// </summary>
     private double[][] Map(double time, double[][] points, bool isForwards)
     {
-        double[] position = Inside(points);
+        double[] position = FlattenInside(points);
         double[] times = Stepper.Subdivided(plan.Simulator.Plan.Between(0, TimeRange.Checked(time, problem.Time)), 2);
-        var key = plan.Key.Split("flow map");
-        var form = plan.Form with { NetworkFamilies = null };
-        TimedDensity SmallFit(double[] cloud, double at) =>
-            new(DensityFit.Run(cloud, form, key, CancellationToken.None), plan.Flow, at, at);
-
-        TimedDensity?[] fits = [null, .. plan.Simulator.Clouds(times[1..], MapPaths, key).Zip(times[1..], SmallFit)];
+        TimedDensity?[] fits = SmallFits(times);
         if (!isForwards)
         {
             Array.Reverse(times);
@@ -108,9 +103,22 @@ internal sealed class FittedFlow : IFlow
             double[] second = VelocityOf(fits[k + 1], times[k + 1], Moved(first, span / 2));
             double[] third = VelocityOf(fits[k + 1], times[k + 1], Moved(second, span / 2));
             double[] fourth = VelocityOf(fits[k + 2], times[k + 2], Moved(third, span));
-            position = Moved([.. first.Select((slope, i) => slope + 2 * (second[i] + third[i]) + fourth[i])], span / 6);
+            double[] sum = [.. first.Select((slope, i) => slope + 2 * (second[i] + third[i]) + fourth[i])];
+            position = Moved(sum, span / 6);
         }
 
         return Points.Rows(position, d);
+    }
+
+    /// <summary>A quick fit at each of some times. The first time is 0, where null stands for the start.</summary>
+    private TimedDensity?[] SmallFits(double[] times)
+    {
+        var key = plan.Key.Split("flow map");
+        var form = plan.Form with { NetworkFamilies = null };
+        TimedDensity Fit(double[] cloud, double time) =>
+            new(DensityFit.Run(cloud, form, key, CancellationToken.None), plan.Flow, time, time);
+
+        var clouds = plan.Simulator.Clouds(times[1..], MapPaths, key);
+        return [null, .. clouds.Zip(times[1..], Fit)];
     }
 }

@@ -14,6 +14,10 @@ internal sealed class FittedLaws(Problem problem, MixturePlan plan, IReadOnlyLis
 
     private readonly ConcurrentDictionary<double, Lazy<TimedDensity>> between = new();
 
+    public MixturePlan Plan => plan;
+
+    private int PathsBetweenKnots => Math.Min(plan.Paths, MostPathsBetweenKnots);
+
     /// <summary>The law at a time. Nothing is simulated until it is used.</summary>
     public ILaw At(double time) =>
         time == 0 ? problem.Initial.Restrict(problem.Domain) : new Deferred(problem.Dimension, Fit(time));
@@ -21,10 +25,12 @@ internal sealed class FittedLaws(Problem problem, MixturePlan plan, IReadOnlyLis
     /// <summary>The density at a time after 0.</summary>
     public Lazy<TimedDensity> Fit(double time)
     {
+        // The place is the time in units of the knots' spacing.
         double place = time / problem.Time * plan.Knots;
         int knot = (int)Math.Round(place);
         bool isKnot = knot > 0 && Math.Abs(place - knot) < 1e-9;
-        if ((isKnot ? knot : place) > fitted.Count)
+        bool isBeyondRun = isKnot ? knot > fitted.Count : place > fitted.Count;
+        if (isBeyondRun)
         {
             throw new InputException(
                 FormattableString.Invariant($"This run has only reached t = {plan.TimeOf(fitted.Count):G4}, ")
@@ -44,8 +50,7 @@ internal sealed class FittedLaws(Problem problem, MixturePlan plan, IReadOnlyLis
     public double SamplingError(double time) =>
         Fit(time).Value.Fit.SamplingError(between.ContainsKey(time) ? PathsBetweenKnots : plan.Paths);
 
-    private int PathsBetweenKnots => Math.Min(plan.Paths, MostPathsBetweenKnots);
-
+    /// <summary>The density at a time between this knot and the next.</summary>
     private TimedDensity Continued(int knot, double time)
     {
         var key = plan.Key.Split("between knots").Split(BitConverter.DoubleToInt64Bits(time));

@@ -1,14 +1,16 @@
 using System.Collections.Concurrent;
+using static System.FormattableString;
 
 namespace Scvm;
 
 /// <summary>
 /// Answers queries about a model with given weights. Each query compiles what it needs when it is first made.
+/// Queries come in the problem's x and time, while the flow moves in the frame's coordinates z and the clock's phase.
 /// </summary>
 internal sealed class LearnedFlow(Problem problem, Model model, double[] weights, Precision precision) : IFlow
 {
-    // Points go through the integrator this many at a time, which bounds memory and keeps one hard point from slowing
-    // all.
+    // Points go through the integrator this many at a time. That bounds the memory, and keeps one hard point from
+    // slowing all the others.
     private const int ChunkSize = 1024;
 
     private readonly ConcurrentDictionary<object, object> compiled = new();
@@ -21,60 +23,48 @@ internal sealed class LearnedFlow(Problem problem, Model model, double[] weights
 
     private Expr X => Variables.Position(d);
 
+    /// <summary>
+    /// Whether the flow begins after a first step in closed form, which spreads a point or a sharp edge.
+    /// </summary>
+    private bool HasFirstStep => frame.Clock.Start > 0;
+
     public ILaw At(double time) =>
-        time == 0 && frame.Clock.Start > 0 ? problem.Initial.Restrict(domain) : new Law(this, PhaseAt(time));
+        time == 0 && HasFirstStep ? problem.Initial.Restrict(domain) : new Law(this, PhaseAt(time));
 
-    public double[][] Velocity(double time, double[][] points) =>
-        Query("velocity", time, points, (phase, x) =>
-            Apply("velocity", X, () => model.Velocity.Substitute(frame.Local, model.Local), phase, x)
-        );
+    public double[][] Velocity(double time, double[][] points) => Query("velocity", time, points, VelocityAt);
 
-    public double[][] Score(double time, double[][] points) => Query("score", time, points, (phase, x) =>
-        {
-            var particle = new Particle(d, HasScore: true);
-            var origins = Origins(phase, x);
-            if (Array.Exists(StartingLogDensity(origins), double.IsNegativeInfinity))
-            {
-                throw new InputException("A point lies where the solution has no mass, so it has no score.");
-            }
+    public double[][] Score(double time, double[][] points) => Query("score", time, points, ScoreAt);
 
-            double[] carried = Follow(particle, origins, [phase]);
-            return Apply("score", particle.Variable, () => frame.GlobalGradient(particle.Score), phase, carried);
-        });
+    public double[][] Push(double time, double[][] starts)
+    {
+        RequireFlowMap();
+        return Query("flow map", time, starts, (phase, x) => Positions(x, [phase])[0]);
+    }
 
-    public double[][] Push(double time, double[][] starts) =>
-        Query("flow map", RequireMap(time), starts, (phase, x) => Positions(x, [phase])[0]);
-
-    public double[][] Pull(double time, double[][] points) =>
-        Query("inverse flow map", RequireMap(time), points, (phase, x) => Folded(Origins(phase, x)));
+    public double[][] Pull(double time, double[][] points)
+    {
+        RequireFlowMap();
+        return Query("inverse flow map", time, points, (phase, x) => Folded(Origins(phase, x)));
+    }
 
     public double[][][] Paths(double[] times, int count, RandomKey key)
     {
         double[] phases = [.. times.Select(time => time == 0 ? 0 : PhaseAt(time))];
-        bool fitsArray = count >= 0 && (double)count * d * times.Length <= Array.MaxLength;
-        if (!phases.Order().SequenceEqual(phases) || !fitsArray)
+        PathRequest.Check(times, count, problem);
+
+        // Each chunk holds its positions at every time.
+        List<double[][]> chunks = [];
+        for (long first = 0; first < count; first += ChunkSize)
         {
-            throw new InputException("Paths need ascending times, and a count from 0 to what one array holds.");
+            int length = (int)Math.Min(ChunkSize, count - first);
+            chunks.Add(Positions(Start.SampleFlat(first, length, key), phases));
         }
 
-        var chunks = Enumerable
-            .Range(0, (count + ChunkSize - 1) / ChunkSize)
-            .Select(i =>
-                Positions(
-                    model.Start.SampleFlat((long)i * ChunkSize, Math.Min(ChunkSize, count - i * ChunkSize), key),
-                    phases
-                )
-            )
-            .ToList();
-        return
-        [
-            .. times.Select(
-                (time, k) =>
-                    time == 0 && frame.Clock.Start > 0
-                        ? At(0).Sample(count, key)
-                        : [.. chunks.SelectMany(chunk => Points.Rows(chunk[k], d))]
-            ),
-        ];
+        double[][] PointsAt(double time, int k) =>
+            time == 0 && HasFirstStep
+                ? At(0).Sample(count, key)
+                : [.. chunks.SelectMany(chunk => Points.Rows(chunk[k], d))];
+        return [.. times.Select(PointsAt)];
     }
 
     private static double[] Finite(string what, double[] values) =>
@@ -84,24 +74,33 @@ internal sealed class LearnedFlow(Problem problem, Model model, double[] weights
                 $"The {what} is not finite at one of the points: it lies too far from the solution's mass."
             );
 
-    private double PhaseAt(double time) =>
-        TimeRange.Checked(time, problem.Time) >= frame.Clock.Start
-            ? frame.Clock.PhaseAt(time)
-            : throw new InputException(
-                FormattableString.Invariant($"The time {time} lies within the closed-form first step, ")
-                    + FormattableString.Invariant(
-                        $"which ends at {frame.Clock.Start:R}. Ask for a later time, or solve a shorter span."
-                    )
+    private double PhaseAt(double time)
+    {
+        if (TimeRange.Checked(time, problem.Time) < frame.Clock.Start)
+        {
+            throw new InputException(
+                Invariant($"The time {time} lies within the closed-form first step, ")
+                    + Invariant($"which ends at {frame.Clock.Start:R}. Ask for a later time, or solve a shorter span.")
             );
+        }
 
-    private double RequireMap(double time) =>
-        frame.Clock.Start == 0
-            ? time
-            : throw new InputException(
+        return frame.Clock.PhaseAt(time);
+    }
+
+    private void RequireFlowMap()
+    {
+        if (HasFirstStep)
+        {
+            throw new InputException(
                 "No map spreads a point or a sharp edge, so this solution has no flow map from time 0. "
                     + "Use its paths instead."
             );
+        }
+    }
 
+    /// <summary>
+    /// Checks a query, and answers it chunk by chunk. The answer takes the phase and points that lie end to end.
+    /// </summary>
     private double[][] Query(string what, double time, double[][] points, Func<double, double[], double[]> answer)
     {
         double phase = PhaseAt(time);
@@ -117,63 +116,92 @@ internal sealed class LearnedFlow(Problem problem, Model model, double[] weights
 
     private bool IsOutside(double[] point) => !Confinement.Admits(domain, point);
 
+    private double[] VelocityAt(double phase, double[] points) =>
+        Evaluate("velocity", X, () => model.Velocity.Substitute(frame.Local, model.Local), phase, points);
+
+    /// <summary>Finds where the points came from, and carries the start's score forwards from there.</summary>
+    private double[] ScoreAt(double phase, double[] points)
+    {
+        double[] origins = Origins(phase, points);
+        if (Array.Exists(StartingLogDensity(origins), double.IsNegativeInfinity))
+        {
+            throw new InputException("A point lies where the solution has no mass, so it has no score.");
+        }
+
+        var particle = new Particle(d, HasScore: true);
+        double[] carried = Follow(particle, origins, [phase]);
+        return Evaluate("score", particle.Variable, () => frame.GlobalGradient(particle.Score), phase, carried);
+    }
+
+    private double[][] Sample(double phase, int count, RandomKey key)
+    {
+        double[][] Push(double[][] starts) => Points.Rows(Positions(Points.Flatten(starts, d), [phase])[0], d);
+        return [.. Start.Sample(count, key).Chunk(ChunkSize).SelectMany(Push)];
+    }
+
     private double[] LogDensity(double phase, double[][] points)
     {
-        var particle = new Particle(d, HasDensity: true);
+        // Flattening refuses malformed points. A point outside the walls keeps the density 0.
         var result = new double[points.Length];
         Points.Flatten(points, d);
         Array.Fill(result, double.NegativeInfinity);
-        foreach (int[] chunk in Enumerable.Range(0, points.Length).Where(i => !IsOutside(points[i])).Chunk(ChunkSize))
+        var inside = Enumerable.Range(0, points.Length).Where(i => !IsOutside(points[i]));
+        foreach (int[] chunk in inside.Chunk(ChunkSize))
         {
-            // Starting from log det L, the carried entry ends as log p₀ − log p, less the first frame's log det.
-            var ends = Apply(
-                "end",
-                X,
-                () => Expr.Stack(model.Local, frame.LogVolume),
-                phase,
-                [.. chunk.SelectMany(i => points[i])]
-            );
-            var starts = Backward(particle).Retrace(weights, ends, phase);
-            var origins = Folded(
-                Apply(
-                    particle,
-                    particle.Variable,
-                    () => frame.Position.Substitute(frame.Local, particle.Position),
-                    0,
-                    starts
-                )
-            );
-            var first = StartingLogDensity(origins);
-            var change = Finite(
-                "density",
-                Apply("change", particle.Variable, () => frame.LogVolume - particle.LogDensity, 0, starts)
-            );
+            double[] values = LogDensityInside(phase, [.. chunk.SelectMany(i => points[i])]);
             for (int k = 0; k < chunk.Length; k++)
             {
-                result[chunk[k]] = first[k] + change[k];
+                result[chunk[k]] = values[k];
             }
         }
 
         return result;
     }
 
-    private double[] StartingLogDensity(double[] points) => model.Start.LogDensity(Points.Rows(points, d));
+    /// <summary>
+    /// Follows points back to the start. With L the frame's matrix, the density in z is p det L. So a particle that
+    /// sets out with the entry log det L arrives with log p₀ − log p + log det L₀, which gives log p.
+    /// </summary>
+    private double[] LogDensityInside(double phase, double[] points)
+    {
+        var particle = new Particle(d, HasDensity: true);
+        double[] ends = Evaluate("end", X, () => Expr.Stack(model.Local, frame.LogVolume), phase, points);
+        double[] starts = Backward(particle).Retrace(weights, ends, phase);
 
-    private double[] Origins(double phase, double[] points) =>
-        Global(0, Backward(new(d)).Retrace(weights, Apply("local", X, () => model.Local, phase, points), phase));
+        Expr Origin() => frame.Position.Substitute(frame.Local, particle.Position);
+        double[] atStart = StartingLogDensity(Folded(Evaluate("origin", particle.Variable, Origin, 0, starts)));
 
-    private double[][] Positions(double[] starts, double[] phases) =>
-        [.. phases.Zip(Follow(new(d), starts, phases).Chunk(starts.Length), Global)];
+        Expr Change() => frame.LogVolume - particle.LogDensity;
+        double[] changes = Finite("density", Evaluate("change", particle.Variable, Change, 0, starts));
+        return [.. atStart.Zip(changes, (logDensity, change) => logDensity + change)];
+    }
 
-    private double[] Global(double phase, double[] z) =>
-        Finite("position", Folded(Apply("position", frame.Local, () => frame.Position, phase, z)));
+    private double[] StartingLogDensity(double[] points) => Start.LogDensity(Points.Rows(points, d));
 
+    /// <summary>Where the paths through these points began.</summary>
+    private double[] Origins(double phase, double[] points)
+    {
+        double[] z = Evaluate("local", X, () => model.Local, phase, points);
+        return ToGlobal(0, Backward(new(d)).Retrace(weights, z, phase));
+    }
+
+    /// <summary>For each phase, the positions of the paths from these starts, end to end.</summary>
+    private double[][] Positions(double[] starts, double[] phases)
+    {
+        double[] paths = Follow(new(d), starts, phases);
+        return [.. phases.Zip(paths.Chunk(starts.Length), ToGlobal)];
+    }
+
+    private double[] ToGlobal(double phase, double[] z) =>
+        Finite("position", Folded(Evaluate("position", frame.Local, () => frame.Position, phase, z)));
+
+    /// <summary>Carries particles from these starts, and gives them in z as phases × points × entries.</summary>
     private double[] Follow(Particle particle, double[] starts, double[] phases)
     {
-        var particles = Apply(("start", particle), X, () => model.StartingParticle(particle), 0, starts);
+        double[] particles = Evaluate(("start", particle), X, () => model.StartingParticle(particle), 0, starts);
         var paths = new double[phases.Length * particles.Length];
-        Compiled(("forward", particle), () => model.Flow.Forward(particle, tracing))
-            .Trace(weights, particles, phases, paths, 1, default);
+        var tracer = Compiled(("forward", particle), () => model.Flow.Forward(particle, tracing));
+        tracer.Trace(weights, particles, phases, paths, 1, default);
         return paths;
     }
 
@@ -191,42 +219,41 @@ internal sealed class LearnedFlow(Problem problem, Model model, double[] weights
         return points;
     }
 
-    /// <summary>A function of the phase and one point, in double precision.</summary>
-    private double[] Apply(object name, Expr input, Func<Expr> output, double phase, double[] values)
+    /// <summary>
+    /// Evaluates a function of the phase and one input at many values, in double precision. It is built and compiled
+    /// only the first time that its name is used.
+    /// </summary>
+    private double[] Evaluate(object name, Expr input, Func<Expr> output, double phase, double[] values)
     {
-        var (kernel, size) = Compiled(name, () =>
-        {
-            var result = output();
-            var signature = new Signature
-            {
-                Shared = model.Flow.Weights,
-                PerGroup = [Clock.Phase],
-                PerPoint = [input],
-                Outputs = [result],
-            };
-            return Tuple.Create(new Kernel(signature, Precision.Bits64), result.Size);
-        });
-        var results = new double[values.Length / input.Size * size];
-        kernel.Run(weights, Groups.One(values.Length / input.Size, phase), [values], [results]);
+        var function = Compiled(name, () => Compile(input, output()));
+        int count = values.Length / input.Size;
+        var results = new double[count * function.OutputSize];
+        function.Kernel.Run(weights, Groups.One(count, phase), [values], [results]);
         return results;
+    }
+
+    private PointFunction Compile(Expr input, Expr output)
+    {
+        var signature = new Signature
+        {
+            Shared = model.Flow.Weights,
+            PerGroup = [Clock.Phase],
+            PerPoint = [input],
+            Outputs = [output],
+        };
+        return new(new Kernel(signature, Precision.Bits64), output.Size);
     }
 
     private T Compiled<T>(object name, Func<T> compile)
         where T : class => (T)compiled.GetOrAdd(name, _ => compile());
 
+    private sealed record PointFunction(Kernel Kernel, int OutputSize);
+
     private sealed class Law(LearnedFlow flow, double phase) : ILaw
     {
         public int Dimension => flow.d;
 
-        public double[][] Sample(int count, RandomKey key) =>
-            [
-                .. flow
-                    .Start.Sample(count, key)
-                    .Chunk(ChunkSize)
-                    .SelectMany(chunk =>
-                        Points.Rows(flow.Positions(Points.Flatten(chunk, flow.d), [phase])[0], flow.d)
-                    ),
-            ];
+        public double[][] Sample(int count, RandomKey key) => flow.Sample(phase, count, key);
 
         public double[] LogDensity(double[][] points) => flow.LogDensity(phase, points);
     }

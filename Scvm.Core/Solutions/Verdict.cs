@@ -9,7 +9,12 @@ namespace Scvm;
 /// </summary>
 /// <example>
 /// <code>
-/// if (!solution.Verdict.IsConverged) Console.WriteLine($"{solution.Verdict} {solution.Verdict.Warning}");
+/// Verdict verdict = solution.Verdict;
+/// Console.WriteLine(verdict);
+/// if (!verdict.IsConverged)
+/// {
+///     Console.WriteLine(verdict.Warning ?? verdict.Unchecked);
+/// }
 /// </code>
 /// </example>
 public sealed record Verdict
@@ -124,30 +129,48 @@ public sealed record Verdict
     public override int GetHashCode() => Figures.GetHashCode();
 
     /// <summary>The verdict as one sentence.</summary>
-    public override string ToString() =>
-        Worst switch
+    public override string ToString()
+    {
+        if (Worst is not { } worst)
         {
-            null => $"The error is unchecked: {Unchecked}.",
-            { MeasuredBy: Instrument.Simulation or Instrument.ReversePaths } worst
-                when worst.TotalVariation < worst.StandardError =>
-                $"No error shows, but the measurement cannot resolve less than about {Percent(worst.StandardError)}.",
-            { TotalVariation: < 1e-5 } => "Less than 0.001% of the probability is misplaced.",
-            { } worst when IsSteady => $"About {Percent(worst.TotalVariation)} of the probability is misplaced.",
-            { } worst => Invariant($"About {Percent(worst.TotalVariation)} of the probability is misplaced, ")
-                + Invariant($"at worst at t = {worst.Time:G3}."),
-        };
+            return $"The error is unchecked: {Unchecked}.";
+        }
+
+        bool isStatistical = worst.MeasuredBy is Instrument.Simulation or Instrument.ReversePaths;
+        if (isStatistical && worst.TotalVariation < worst.StandardError)
+        {
+            string resolution = Percent(worst.StandardError);
+            return $"No error shows, but the measurement cannot resolve less than about {resolution}.";
+        }
+
+        if (worst.TotalVariation < 1e-5)
+        {
+            return "Less than 0.001% of the probability is misplaced.";
+        }
+
+        string claim = $"About {Percent(worst.TotalVariation)} of the probability is misplaced";
+        return IsSteady ? $"{claim}." : Invariant($"{claim}, at worst at t = {worst.Time:G3}.");
+    }
 
     /// <summary>A share as a percentage with two significant digits.</summary>
-    internal static string Percent(double share) =>
-        double.Parse((100 * share).ToString("G2", CultureInfo.InvariantCulture), CultureInfo.InvariantCulture)
-            .ToString("0.##########", CultureInfo.InvariantCulture) + "%";
+    internal static string Percent(double share)
+    {
+        // The format G2 rounds, but may write an exponent. So the rounded number is read back and written plainly.
+        var culture = CultureInfo.InvariantCulture;
+        double rounded = double.Parse((100 * share).ToString("G2", culture), culture);
+        return rounded.ToString("0.##########", culture) + "%";
+    }
 
-    /// <summary>The verdict of a method that has no residual.</summary>
+    /// <summary>
+    /// The verdict of a method that has no residual. Its error is 2·TV², the least KL divergence that Pinsker's
+    /// inequality allows at that total variation.
+    /// </summary>
     internal static Verdict WithoutResidual(ErrorReport report)
     {
         double size = report.Size ?? double.NaN;
         double standardError = 4 * size * (report.Worst?.StandardError ?? 0);
-        return new(2 * size * size, standardError, false, double.NaN, 2 * size * size);
+        double error = 2 * size * size;
+        return new(error, standardError, isBound: false, selfConsistency: double.NaN, typical: error);
     }
 
     private (double, double, bool, double, double) Figures => (Error, StandardError, IsBound, SelfConsistency, Typical);
