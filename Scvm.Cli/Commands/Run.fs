@@ -1,6 +1,7 @@
 /// `scvm run`.
 module internal Scvm.Cli.Run
 
+open System
 open System.Diagnostics
 open System.IO
 open System.Threading
@@ -46,9 +47,15 @@ let private differences (given: SolverOptions) (saved: TrainingState) (fresh: Tr
     let isOtherMethod = MethodTable.IsOpen given && saved.Options.Method <> fresh.Options.Method
     let isChosenMethod = isOtherMethod && not saved.Options.IsBaseline
 
+    // A mixture that fell short of its accuracy has gone on with more paths than it was given.
+    let hasTakenMorePaths =
+        saved.Options.Accuracy.HasValue
+        && saved.Options.Particles.GetValueOrDefault() > given.Particles.GetValueOrDefault Int32.MaxValue
+
     let mayDiffer key =
         match key with
         | "accuracy" -> true // A finished run can be taken further.
+        | "particles" when hasTakenMorePaths -> true
         | _ when chosen.Contains key -> isChosenMethod && not (before.ContainsKey key)
         | _ when isChosenMethod -> true
         | "recipe"
