@@ -55,10 +55,17 @@ internal sealed class Archive
         };
     }
 
-    public double[] Numbers(string name, int? length = null) =>
-        Take(Arrays, name) is var values && values.Length == (length ?? values.Length)
-            ? values
-            : throw new InputException(
+    /// <summary>The array of this name, which must have <paramref name="length"/> numbers if that is given.</summary>
+    public double[] Numbers(string name, int? length = null)
+    {
+        double[] values = Take(Arrays, name);
+        if (length is not null && values.Length != length)
+        {
+            throw new InputException(
                 $"The stored run is damaged: '{name}' has {values.Length} numbers instead of {length}."
             );
+        }
+
+        return values;
+    }
 }

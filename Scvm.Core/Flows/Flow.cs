@@ -8,6 +8,7 @@ namespace Scvm;
 /// <param name="Velocity">dz/dτ.</param>
 internal abstract record Flow(IReadOnlyList<Expr> Weights, Expr Velocity)
 {
+    /// <summary>The variable z.</summary>
     public Expr Local => Expr.Variable("z", Velocity.Size);
 
     /// <summary>
@@ -28,17 +29,20 @@ internal abstract record Flow(IReadOnlyList<Expr> Weights, Expr Velocity)
     /// <summary>How many velocities this is the mean of.</summary>
     public int Members => Weights.Count / (Member ?? this).Weights.Count;
 
-    /// <summary>Compiles the way from phase 0 to later phases.</summary>
+    /// <summary>Compiles the motion of particles from phase 0 to later phases.</summary>
     public abstract ITracer Forward(Particle particle, Tracing tracing);
 
-    /// <summary>Compiles the way back to phase 0, for particles that carry no score.</summary>
+    /// <summary>Compiles the motion back to phase 0, for particles that carry no score.</summary>
     public abstract IRetracer Backward(Particle particle, Tracing tracing);
 }
 
 /// <summary>Moves particles from phase 0 to each of a list of ascending phases.</summary>
 internal interface ITracer
 {
-    /// <summary>Fills <paramref name="paths"/>, as phases × particles × entries.</summary>
+    /// <summary>
+    /// Fills <paramref name="paths"/>, as phases × particles × entries. An integrator with fixed steps takes
+    /// <paramref name="substeps"/> of them between two phases, and the signs are the probes of a divergence.
+    /// </summary>
     void Trace(double[] weights, double[] starts, double[] phases, double[] paths, int substeps, RandomSigns signs);
 }
 

@@ -3,6 +3,12 @@ namespace Scvm;
 /// <summary>
 /// A law for every time from 0 to <see cref="Time"/>. Exact, learned and particle solutions all are one.
 /// </summary>
+/// <example>
+/// <code>
+/// ISolution any = solution;
+/// double[][] samples = any.At(any.Time).Sample(100, key);
+/// </code>
+/// </example>
 public interface ISolution
 {
     /// <summary>The number of coordinates of a point.</summary>

@@ -13,43 +13,50 @@ internal sealed record MapFlow(IReadOnlyList<Expr> Weights, Expr Velocity, Expr 
     : Flow(Weights, Velocity)
 {
     /// <summary>
-    /// ∇·velocity, as the rate at which volume grows along a path. That takes one derivative instead of d.
+    /// ∇·velocity, as the rate at which volume grows along a path: −d/dε LogShrinkage(τ + ε, z + ε·velocity) at ε = 0.
+    /// That takes one derivative instead of d.
     /// </summary>
     public Expr Expansion
     {
         get
         {
-            Expr Later(Expr by) =>
-                Graph.Substitute(
-                    [LogShrinkage],
-                    new() { [Clock.Phase] = Clock.Phase + by, [Local] = Local + by * Velocity }
-                )[0];
+            Expr Later(Expr step)
+            {
+                Dictionary<Expr, Expr> alongPath = new()
+                {
+                    [Clock.Phase] = Clock.Phase + step,
+                    [Local] = Local + step * Velocity,
+                };
+                return Graph.Substitute([LogShrinkage], alongPath)[0];
+            }
+
             return -Derivative.Diff(Later, 0);
         }
     }
 
     public override ITracer Forward(Particle particle, Tracing tracing)
     {
-        var moved = particle.Of(
+        // By the change of variables, log p(z) = log p₀(Origin(z)) + LogShrinkage(z). The score is its gradient, in
+        // which the particle's first score stands for ∇log p₀.
+        var arrived = particle.Of(
             Local,
             () => Derivative.Grad(Expr.Dot(Origin, particle.Score) + LogShrinkage, Local),
             () => particle.LogDensity + LogShrinkage
         );
-        return new Direct(
-            this,
-            particle,
-            moved.Substitute(Local, Map.Substitute(Local, particle.Position)),
-            tracing.Precision
-        );
+        var destination = Map.Substitute(Local, particle.Position);
+        return new ClosedForm(this, particle, arrived.Substitute(Local, destination), tracing.Precision);
     }
 
     public override IRetracer Backward(Particle particle, Tracing tracing)
     {
         var moved = particle.Of(Origin, () => particle.Score, () => particle.LogDensity - LogShrinkage);
-        return new Direct(this, particle, moved.Substitute(Local, particle.Position), tracing.Precision);
+        return new ClosedForm(this, particle, moved.Substitute(Local, particle.Position), tracing.Precision);
     }
 
-    private sealed class Direct(MapFlow flow, Particle particle, Expr moved, Precision precision) : ITracer, IRetracer
+    /// <summary>Moves particles by evaluating one expression in the phase and the particle.</summary>
+    private sealed class ClosedForm(MapFlow flow, Particle particle, Expr moved, Precision precision)
+        : ITracer,
+            IRetracer
     {
         private readonly Kernel kernel = new(
             new()
@@ -76,13 +83,14 @@ internal sealed record MapFlow(IReadOnlyList<Expr> Weights, Expr Velocity, Expr 
                 starts.CopyTo(paths, i * starts.Length);
             }
 
-            kernel.Run(weights, new(phases.Length, starts.Length / particle.Size, phases), [paths], [paths]);
+            var groups = new Groups(phases.Length, starts.Length / particle.Size, phases);
+            kernel.Run(weights, groups, [paths], [paths]);
         }
 
         public double[] Retrace(double[] weights, double[] particles, double phase)
         {
             var origins = new double[particles.Length];
-            Trace(weights, particles, [phase], origins, 1, default);
+            Trace(weights, particles, [phase], origins, substeps: 1, signs: default);
             return origins;
         }
     }

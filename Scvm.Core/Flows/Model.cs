@@ -14,14 +14,22 @@ internal sealed record Model(Distribution Start, Frame Frame, Flow Flow)
     /// <summary>z in terms of x and the phase.</summary>
     public Expr Local => Frame.Shrink(X - Frame.Centre);
 
-    /// <summary>The particle that starts at x.</summary>
-    public Expr StartingParticle(Particle particle) =>
-        particle
-            .Of(Local, () => Frame.LocalGradient(Start.ScoreAt(X)), () => Start.LogDensityAt(X) + Frame.LogVolume)
-            .Substitute(Clock.Phase, 0);
+    /// <summary>
+    /// The particle that starts at x. In the frame's coordinates its score is Lᵀ·score, and its density is |det L|·p.
+    /// </summary>
+    public Expr StartingParticle(Particle particle)
+    {
+        var inFrame = particle.Of(
+            Local,
+            () => Frame.LocalGradient(Start.ScoreAt(X)),
+            () => Start.LogDensityAt(X) + Frame.LogVolume
+        );
+        return inFrame.Substitute(Clock.Phase, 0);
+    }
 
     /// <summary>
-    /// What a particle says about the variables of an equation whose total mass is <paramref name="mass"/>.
+    /// The time, position, score and density of an equation, in terms of the phase and a particle. The density
+    /// includes the total <paramref name="mass"/>.
     /// </summary>
     public Observer Observe(Particle particle, double mass)
     {

@@ -6,56 +6,54 @@ namespace Scvm;
 internal sealed record OdeFlow(IReadOnlyList<Expr> Weights, Expr Velocity) : Flow(Weights, Velocity)
 {
     public override ITracer Forward(Particle particle, Tracing tracing) =>
-        tracing.Tolerance is null ? new Stepped(this, particle, tracing) : new Adaptive(this, particle, tracing);
+        tracing.Tolerance is null
+            ? new FixedSteps(this, particle, tracing)
+            : new AdaptiveSteps(this, particle, tracing);
 
-    public override IRetracer Backward(Particle particle, Tracing tracing) => new Adaptive(this, particle, tracing);
+    public override IRetracer Backward(Particle particle, Tracing tracing) =>
+        new AdaptiveSteps(this, particle, tracing);
 
     /// <summary>
-    /// How a particle changes: d log p = −∇·u and d score = −(∇u)ᵀ score − ∇(∇·u). Both are linear in the divergence,
-    /// so a probe leaves them unbiased.
+    /// How a particle changes in a velocity u: dz/dτ = u, d score/dτ = −(∇u)ᵀ score − ∇(∇·u) and d log p/dτ = −∇·u.
+    /// These are linear in the divergence, so a probe leaves them unbiased.
     /// </summary>
     public Expr Rate(Particle particle, Expr? probe)
     {
         Expr Divergence() =>
             probe is null ? Derivative.Div(Velocity, Local) : Derivative.ProbedDiv(Velocity, Local, probe);
-        return particle
-            .Of(
-                Velocity,
-                () => -Derivative.Grad(Expr.Dot(Velocity, particle.Score) + Divergence(), Local),
-                () => -Divergence()
-            )
-            .Substitute(Local, particle.Position);
+        Expr ScoreRate() => -Derivative.Grad(Expr.Dot(Velocity, particle.Score) + Divergence(), Local);
+
+        var rate = particle.Of(Velocity, ScoreRate, () => -Divergence());
+        return rate.Substitute(Local, particle.Position);
     }
 
-    private static Expr[] ProbesFor(Particle particle, Tracing tracing) =>
-        tracing.Divergence == Divergence.Probes && (particle.HasScore || particle.HasDensity)
-            ? [Expr.Fresh(particle.Dimension)]
-            : [];
+    /// <summary>The variable for Hutchinson's random direction, or none if no divergence is estimated.</summary>
+    private static Expr[] ProbesFor(Particle particle, Tracing tracing)
+    {
+        bool needsDivergence = particle.HasScore || particle.HasDensity;
+        return needsDivergence && tracing.Divergence == Divergence.Probes ? [Expr.Fresh(particle.Dimension)] : [];
+    }
 
     /// <summary>Classic Runge-Kutta steps, compiled as one kernel, with a fresh probe for each step.</summary>
-    private sealed class Stepped : ITracer
+    private sealed class FixedSteps : ITracer
     {
         private readonly Kernel kernel;
         private readonly int size;
         private readonly int probeSize;
 
-        public Stepped(OdeFlow flow, Particle particle, Tracing tracing)
+        public FixedSteps(OdeFlow flow, Particle particle, Tracing tracing)
         {
             var step = Expr.Fresh(1);
             var probes = ProbesFor(particle, tracing);
-            var next = Tableau.Classic.Step(
-                [flow.Rate(particle, probes.FirstOrDefault())],
-                Clock.Phase,
-                [particle.Variable],
-                step
-            );
-            var inputs = new Signature
+            var rate = flow.Rate(particle, probes.FirstOrDefault());
+            var signature = new Signature
             {
                 Shared = flow.Weights,
                 PerGroup = [Clock.Phase, step],
                 PerPoint = [particle.Variable, .. probes],
+                Outputs = Tableau.Classic.Step([rate], Clock.Phase, [particle.Variable], step),
             };
-            kernel = new(inputs with { Outputs = next }, tracing.Precision);
+            kernel = new(signature, tracing.Precision);
             size = particle.Size;
             probeSize = Kernel.SizeOf(probes);
         }
@@ -69,11 +67,10 @@ internal sealed record OdeFlow(IReadOnlyList<Expr> Weights, Expr Velocity) : Flo
             RandomSigns signs
         )
         {
-            var steps = new Groups(
-                phases.Length * substeps,
-                starts.Length / size,
-                new double[2 * phases.Length * substeps]
-            );
+            // Each step is a group, whose row holds its first phase and its length. The particles are kept after the
+            // last step of each interval.
+            int stepCount = phases.Length * substeps;
+            var steps = new Groups(stepCount, starts.Length / size, new double[2 * stepCount]);
             var kept = new int[phases.Length];
             for (int k = 0; k < steps.Count; k++)
             {
@@ -93,24 +90,25 @@ internal sealed record OdeFlow(IReadOnlyList<Expr> Weights, Expr Velocity) : Flo
     }
 
     /// <summary>Adaptive steps that the worst particle sets, with one probe for each particle's whole path.</summary>
-    private sealed class Adaptive : ITracer, IRetracer
+    private sealed class AdaptiveSteps : ITracer, IRetracer
     {
         private readonly Kernel kernel;
         private readonly AdaptiveIntegrator integrator;
         private readonly int size;
         private readonly int probeSize;
 
-        public Adaptive(OdeFlow flow, Particle particle, Tracing tracing)
+        public AdaptiveSteps(OdeFlow flow, Particle particle, Tracing tracing)
         {
             var probes = ProbesFor(particle, tracing);
             var rate = flow.Rate(particle, probes.FirstOrDefault());
-            var inputs = new Signature
+            var signature = new Signature
             {
                 Shared = flow.Weights,
                 PerGroup = [Clock.Phase],
                 PerPoint = [particle.Variable, .. probes],
+                Outputs = [rate],
             };
-            kernel = new(inputs with { Outputs = [rate] }, tracing.Precision);
+            kernel = new(signature, tracing.Precision);
             size = particle.Size;
             probeSize = Kernel.SizeOf(probes);
             integrator = new(tracing.Tolerance!.Value) { Block = particle.Size, MostSteps = 5000 };

@@ -24,10 +24,19 @@ internal sealed record Particle(int Dimension, bool HasScore = false, bool HasDe
         );
 
     /// <summary>A particle from its parts. Those that it does not carry are never built.</summary>
-    public Expr Of(Expr position, Func<Expr> score, Func<Expr> logDensity) =>
-        Expr.Stack([
-            position,
-            .. HasScore ? [score()] : Array.Empty<Expr>(),
-            .. HasDensity ? [logDensity()] : Array.Empty<Expr>(),
-        ]);
+    public Expr Of(Expr position, Func<Expr> score, Func<Expr> logDensity)
+    {
+        List<Expr> entries = [position];
+        if (HasScore)
+        {
+            entries.Add(score());
+        }
+
+        if (HasDensity)
+        {
+            entries.Add(logDensity());
+        }
+
+        return Expr.Stack([.. entries]);
+    }
 }

@@ -5,9 +5,14 @@ internal static class PathRequest
 {
     public static void Check(double[] times, int count, Problem problem)
     {
-        Array.ForEach(times, time => problem.CheckTime(time));
+        foreach (double time in times)
+        {
+            problem.CheckTime(time);
+        }
+
         bool fits = count >= 0 && (double)count * problem.Dimension * times.Length <= Array.MaxLength;
-        if (!fits || !times.Order().SequenceEqual(times))
+        bool isAscending = times.Order().SequenceEqual(times);
+        if (!fits || !isAscending)
         {
             throw new InputException("Paths need ascending times, and a count from 0 to what one array holds.");
         }

@@ -2,6 +2,7 @@ using MathNet.Numerics.LinearAlgebra;
 
 namespace Scvm;
 
+/// <summary>Factors covariances, and explains a singular one to the user.</summary>
 internal static class Covariances
 {
     /// <summary>The Cholesky factor of a covariance.</summary>

@@ -1,4 +1,5 @@
 using MathNet.Numerics.LinearAlgebra;
+using static System.FormattableString;
 
 namespace Scvm;
 
@@ -31,36 +32,46 @@ internal sealed record FlowStart(Distribution Law, double Time, IReadOnlyList<st
         var law = problem.Initial.Restrict(problem.Domain);
 
         // Only a box changes when it is blurred.
-        bool isBox = !ReferenceEquals(law.Blur([.. law.Mean.Select(_ => 1.0)]), law);
+        double[] unitVariances = [.. Enumerable.Repeat(1.0, law.Dimension)];
+        bool isBox = !ReferenceEquals(law.Blur(unitVariances), law);
         var flowStart = isBox ? FromBox(problem, dynamics, law) : new(law, 0, law.Notes);
         RequireNoJump(problem, dynamics, flowStart.Law);
         return flowStart;
     }
 
+    /// <summary>Blurs a uniform law by the variance 2Dt, with the D at its centre.</summary>
     private static FlowStart FromBox(Problem problem, Dynamics dynamics, Distribution box)
     {
         // A velocity that uses the score diffuses too, by minus its slope in the score.
         var x = Variables.Position(box.Dimension);
         var score = Variables.Score(box.Dimension);
-        var spreading = (dynamics.DiffusionMatrix - Derivative.Jacobian(dynamics.General ?? 0 * score, score))
-            .Substitute(score, 0 * score)
-            .Substitute(Variables.Density, problem.Mass * Math.Exp(box.LogDensity([box.Mean])[0]));
-        var diffusion = At(dynamics, spreading, box.Mean).Diagonal().PointwiseMaximum(0);
+        var wholeDiffusion = dynamics.DiffusionMatrix - Derivative.Jacobian(dynamics.General ?? 0 * score, score);
+        double density = problem.Mass * Math.Exp(box.LogDensity([box.Mean])[0]);
+        var insideBox = wholeDiffusion.Substitute(score, 0 * score).Substitute(Variables.Density, density);
+        var diffusion = At(dynamics, insideBox, box.Mean).Diagonal().PointwiseMaximum(0);
         var drift = At(dynamics, dynamics.ItoDrift, box.Mean).Column(0);
         var slopes = At(dynamics, Derivative.Jacobian(dynamics.ItoDrift, x), box.Mean).Diagonal();
 
         // The step leaves the drift out, so it must be short for that too.
-        double fastest = box
-            .Covariance.Select(
-                (row, i) => diffusion[i] / row[i] + Math.Abs(drift[i]) / Math.Sqrt(row[i]) + Math.Abs(slopes[i])
-            )
-            .Where(double.IsFinite)
-            .Append(1 / problem.Time)
-            .Max();
-        double time = EdgeFraction / fastest;
-        return diffusion.Maximum() > 0
-            ? new(box.Blur([.. 2 * time * diffusion]), time, [.. box.Notes, FirstStep("a sharp edge", time)])
-            : new(box, 0, box.Notes);
+        double fastestRate = 1 / problem.Time;
+        foreach (var (i, row) in box.Covariance.Index())
+        {
+            double variance = row[i];
+            double rate = diffusion[i] / variance + Math.Abs(drift[i]) / Math.Sqrt(variance) + Math.Abs(slopes[i]);
+            if (double.IsFinite(rate))
+            {
+                fastestRate = Math.Max(fastestRate, rate);
+            }
+        }
+
+        if (diffusion.Maximum() > 0)
+        {
+            double time = EdgeFraction / fastestRate;
+            var blurred = box.Blur([.. 2 * time * diffusion]);
+            return new(blurred, time, [.. box.Notes, NoteOnFirstStep("a sharp edge", time)]);
+        }
+
+        return new(box, 0, box.Notes);
     }
 
     /// <summary>
@@ -70,11 +81,12 @@ internal sealed record FlowStart(Distribution Law, double Time, IReadOnlyList<st
     private static void RequireNoJump(Problem problem, Dynamics dynamics, Distribution law)
     {
         const int Count = 4096;
-        var d = law.Dimension;
+        int d = law.Dimension;
         var diffusion = At(dynamics, dynamics.DiffusionMatrix, law.Mean);
         bool Diffuses(int i) => dynamics.General is not null || diffusion[i, i] > 0;
-        int[] spread = [.. Enumerable.Range(0, d).Where(i => problem.Domain[i] == Boundary.Free && Diffuses(i))];
-        if (spread.Length == 0 || law is GaussianMixture)
+        bool IsFree(int i) => problem.Domain[i] == Boundary.Free;
+        int[] axes = [.. Enumerable.Range(0, d).Where(IsFree).Where(Diffuses)];
+        if (axes.Length == 0 || law is GaussianMixture)
         {
             return;
         }
@@ -82,8 +94,9 @@ internal sealed record FlowStart(Distribution Law, double Time, IReadOnlyList<st
         var x = Variables.Position(d);
         var points = new double[Count * d];
         law.Draw(points, new RandomKey(0));
-        var values = new CompiledFunction([x], 1 + law.ScoreAt(x) * (x - Expr.Vector(law.Mean))).EvaluateFlat(points);
-        foreach (int i in spread)
+        var defect = 1 + law.ScoreAt(x) * (x - Expr.Vector(law.Mean));
+        double[] values = new CompiledFunction([x], defect).EvaluateFlat(points);
+        foreach (int i in axes)
         {
             double[] terms = [.. values.Where((_, k) => k % d == i)];
             double standardError = Math.Sqrt(terms.Average(term => term * term) / Count);
@@ -97,6 +110,7 @@ internal sealed record FlowStart(Distribution Law, double Time, IReadOnlyList<st
         }
     }
 
+    /// <summary>The Gaussian that a point becomes under the equation linearised around it.</summary>
     private static FlowStart FromPoint(Problem problem, Dynamics dynamics, double[] point)
     {
         if (Boundary.FirstOutside([.. problem.Domain], point) is { } outside)
@@ -114,33 +128,23 @@ internal sealed record FlowStart(Distribution Law, double Time, IReadOnlyList<st
 
         var x = Variables.Position(point.Length);
         var jacobian = At(dynamics, Derivative.Jacobian(dynamics.ItoDrift, x), point);
-        var first = At(dynamics, dynamics.ItoDrift, point).Column(0);
+        var drift = At(dynamics, dynamics.ItoDrift, point).Column(0);
+        foreach (var callback in dynamics.Callbacks)
+        {
+            drift += Vector<double>.Build.Dense(callback(0, [.. point]));
+        }
+
         bool isSmooth = jacobian.Enumerate().All(double.IsFinite);
         double rate = isSmooth ? jacobian.Diagonal().AbsoluteMaximum() : 0;
         double time = PointFraction * Math.Min(problem.Time, 1 / rate);
-        var drift = dynamics.Callbacks.Aggregate(first, (sum, callback) =>
-            sum + Vector<double>.Build.Dense(callback(0, [.. point]))
-        );
         var start = Vector<double>.Build.DenseOfArray(point);
-
-        // Σ′ = JΣ + ΣJᵀ + 2D by its Taylor series, whose later terms carry the noise into variables that have none of
-        // their own.
-        var diffusion = At(dynamics, dynamics.DiffusionMatrix, [.. start + drift * time / 2], time / 2);
-        var term = (diffusion + diffusion.Transpose()) * time;
-        var covariance = term;
-        for (int k = 2; isSmooth && k <= SeriesTerms; k++)
-        {
-            term = (jacobian * term + term.TransposeAndMultiply(jacobian)) * (time / k);
-            covariance += term;
-        }
-
+        double[] midpoint = [.. start + drift * time / 2];
+        var diffusion = At(dynamics, dynamics.DiffusionMatrix, midpoint, time / 2);
+        var covariance = CovarianceAfter(time, jacobian, diffusion, isSmooth ? SeriesTerms : 1);
         try
         {
-            var law = Distribution.Gaussian(
-                [.. start + drift * time],
-                ((covariance + covariance.Transpose()) / 2).ToRowArrays()
-            );
-            return new(law.Restrict(problem.Domain), time, [FirstStep("a point", time)]);
+            var law = Distribution.Gaussian([.. start + drift * time], covariance.ToRowArrays());
+            return new(law.Restrict(problem.Domain), time, [NoteOnFirstStep("a point", time)]);
         }
         catch (InputException cause)
         {
@@ -152,11 +156,33 @@ internal sealed record FlowStart(Distribution Law, double Time, IReadOnlyList<st
         }
     }
 
-    private static string FirstStep(string what, double time) =>
-        FormattableString.Invariant(
-            $"A flow cannot spread {what}, so the start diffuses in closed form up to t = {time:G3}. "
-        ) + "Times between 0 and that are not resolved.";
+    /// <summary>
+    /// Solves Σ′ = JΣ + ΣJᵀ + D + Dᵀ from Σ = 0 by its Taylor series. The later terms carry the noise into variables
+    /// that have none of their own.
+    /// </summary>
+    private static Matrix<double> CovarianceAfter(
+        double time,
+        Matrix<double> jacobian,
+        Matrix<double> diffusion,
+        int terms
+    )
+    {
+        var term = (diffusion + diffusion.Transpose()) * time;
+        var covariance = term;
+        for (int k = 2; k <= terms; k++)
+        {
+            term = (jacobian * term + term.TransposeAndMultiply(jacobian)) * (time / k);
+            covariance += term;
+        }
 
+        return (covariance + covariance.Transpose()) / 2;
+    }
+
+    private static string NoteOnFirstStep(string what, double time) =>
+        Invariant($"A flow cannot spread {what}, so the start diffuses in closed form up to t = {time:G3}. ")
+        + "Times between 0 and that are not resolved.";
+
+    /// <summary>A coefficient's value at a point, which stands for the whole law in any expectation.</summary>
     private static Matrix<double> At(Dynamics dynamics, Expr coefficient, double[] point, double time = 0)
     {
         var values = Dynamics

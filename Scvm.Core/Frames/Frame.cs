@@ -11,6 +11,11 @@ internal sealed record Frame(Clock Clock, Expr Centre, Expr Spread)
 {
     private const int JudgedPhases = 33;
 
+    // Single precision serves while the centre lies within so many deviations of the origin, and the deviations and
+    // dt/dτ lie within this factor of 1.
+    private const double FarthestCentre = 1e3;
+    private const double LargestScale = 1e8;
+
     public int Dimension => Centre.Size;
 
     /// <summary>The variable z.</summary>
@@ -22,6 +27,7 @@ internal sealed record Frame(Clock Clock, Expr Centre, Expr Spread)
     /// <summary>The velocity in x, per unit of phase, of a point that rests at z.</summary>
     public Expr Motion => Derivative.Diff(Position, Clock.Phase);
 
+    /// <summary>log |det L|.</summary>
     public Expr LogVolume => Spread.Columns == 1 ? Expr.Sum(Expr.Log(Spread)) : Expr.LogAbsDeterminant(Spread);
 
     /// <summary>L⁻¹, as compact as L.</summary>
@@ -35,15 +41,14 @@ internal sealed record Frame(Clock Clock, Expr Centre, Expr Spread)
     /// The frame whose centre, log deviations and, unless it is diagonal, shape U (with L = diag(deviations)·U) are
     /// these series.
     /// </summary>
-    public static Frame Of(Clock clock, Expr centre, Expr logDeviations, Expr? shape) =>
-        new(
-            clock,
-            centre,
-            shape is null
-                ? Expr.Exp(logDeviations)
-                : ScaleRows(Expr.Exp(logDeviations), shape.Reshape(centre.Size, centre.Size))
-        );
+    public static Frame Of(Clock clock, Expr centre, Expr logDeviations, Expr? shape)
+    {
+        var deviations = Expr.Exp(logDeviations);
+        var spread = shape is null ? deviations : ScaleRows(deviations, shape.Reshape(centre.Size, centre.Size));
+        return new(clock, centre, spread);
+    }
 
+    /// <summary>diag(factors)·matrix.</summary>
     public static Expr ScaleRows(Expr factors, Expr matrix) =>
         Expr.Outer(factors, Expr.Filled(1, matrix.Columns)) * matrix;
 
@@ -69,10 +74,9 @@ internal sealed record Frame(Clock Clock, Expr Centre, Expr Spread)
     {
         var deviations = Spread.Columns == 1 ? Spread : Expr.Sqrt(RowSums(Spread * Spread));
         double[] phases = [.. Enumerable.Range(0, JudgedPhases).Select(i => i / (JudgedPhases - 1.0))];
-        var sizes = Expr.Stack(
-            Expr.Abs(Centre) / deviations / 1e3,
-            Expr.Abs(Expr.Log(Expr.Stack(deviations, Clock.Pace))) / Math.Log(1e8)
-        );
-        return new CompiledFunction([Clock.Phase], sizes).EvaluateFlat(phases).All(size => size < 1);
+        var offsets = Expr.Abs(Centre) / deviations / FarthestCentre;
+        var scales = Expr.Abs(Expr.Log(Expr.Stack(deviations, Clock.Pace))) / Math.Log(LargestScale);
+        var fractionsOfLimits = new CompiledFunction([Clock.Phase], Expr.Stack(offsets, scales));
+        return fractionsOfLimits.EvaluateFlat(phases).All(fraction => fraction < 1);
     }
 }

@@ -32,7 +32,8 @@ internal sealed class FrameChoice(Problem problem, Dynamics dynamics, FlowStart 
 
         // A solution that is driven keeps changing, so late times need their part of the phase.
         double slow = Traits.IsDriven(dynamics) ? Duration / 8 : Duration;
-        return new(start.Time, problem.Time, Math.Clamp(0.5 / rate, 1e-12 * Duration, slow), slow);
+        double quick = Math.Clamp(0.5 / rate, 1e-12 * Duration, slow);
+        return new(start.Time, problem.Time, quick, slow);
     }
 
     /// <summary>The frame that follows the solution's centre and spread.</summary>
@@ -45,8 +46,10 @@ internal sealed class FrameChoice(Problem problem, Dynamics dynamics, FlowStart 
 
         int resolution = TimeResolution.Steps(dynamics, start.Law, clock);
         bool isStiff = Stiffness * Duration > StiffestExplicit;
-        bool closureIsTooDear = isStiff && problem.Dimension > LargestImplicit;
-        if (pilot.Value is { } simulation && (closureIsTooDear || !Traits.IsAffine(problem, dynamics)))
+        bool closureIsTooCostly = isStiff && problem.Dimension > LargestImplicit;
+
+        // The closure is exact for an affine drift. For any other, simulated particles follow the moments better.
+        if (pilot.Value is { } simulation && (closureIsTooCostly || !Traits.IsAffine(problem, dynamics)))
         {
             return simulation.Follow(clock, cancellation);
         }
@@ -65,7 +68,7 @@ internal sealed class FrameChoice(Problem problem, Dynamics dynamics, FlowStart 
         }
     }
 
-    /// <summary>The still frame that holds all these laws.</summary>
+    /// <summary>The constant frame with the mean and the deviations of an equal mixture of these laws.</summary>
     private static Frame Around(Distribution[] laws, Clock clock)
     {
         double[] centre = [.. Enumerable.Range(0, laws[0].Dimension).Select(i => laws.Average(law => law.Mean[i]))];
@@ -91,7 +94,8 @@ internal sealed class FrameChoice(Problem problem, Dynamics dynamics, FlowStart 
             flux += WithScore(0 * x) - WithScore(score);
         }
 
-        if (flux.IsZero || Graph.Order([flux]).Exists(node => node.Op is Expectation))
+        bool hasExpectation = Graph.Order([flux]).Exists(node => node.Op is Expectation);
+        if (flux.IsZero || hasExpectation)
         {
             return 0;
         }

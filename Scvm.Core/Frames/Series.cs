@@ -13,29 +13,42 @@ internal static class Series
     /// </summary>
     public static Expr Through(double[][] rows, double negligible, double[]? units = null)
     {
-        int n = rows.Length - 1;
-        int size = rows[0].Length;
-        var terms = new double[n + 1][];
-        Workers.For(n + 1, k =>
+        double[][] terms = Coefficients(rows);
+        bool Matters(double coefficient, int entry) => Math.Abs(coefficient) > negligible * (units?[entry] ?? 1);
+
+        int count = terms.Length;
+        while (count > 1 && !terms[count - 1].Where(Matters).Any())
         {
-            terms[k] = new double[size];
-            for (int i = 0; i <= n; i++)
-            {
-                double weight = 2.0 / n * (i % n == 0 ? 0.5 : 1) * (k % n == 0 ? 0.5 : 1);
-                Spans.AddScaled(terms[k].AsSpan(), weight * Math.Cos(Math.PI * (k * (n - i) % (2 * n)) / n), rows[i]);
-            }
-        });
-        int count =
-            1
-            + Math.Max(
-                0,
-                Array.FindLastIndex(terms, term =>
-                    term.Where((value, j) => Math.Abs(value) > negligible * (units?[j] ?? 1)).Any()
-                )
-            );
+            count--;
+        }
+
+        int size = rows[0].Length;
         var coefficients = Expr.Literal([.. terms.Take(count).SelectMany(term => term)], count, size);
         return count == 1
             ? coefficients.Reshape(size, 1)
             : Expr.TransposedMatMul(coefficients, Chebyshev.Basis(Clock.Phase, count));
+    }
+
+    /// <summary>
+    /// The discrete cosine transform cₖ = (2/n) Σᵢ rowᵢ cos(πk(n − i)/n), in which the first and last rows count half,
+    /// and c₀ and cₙ are halved. The angle has n − i because the nodes ascend.
+    /// </summary>
+    private static double[][] Coefficients(double[][] rows)
+    {
+        int n = rows.Length - 1;
+        double HalfAtEnds(int index) => index % n == 0 ? 0.5 : 1;
+
+        var terms = new double[n + 1][];
+        Workers.For(n + 1, k =>
+        {
+            terms[k] = new double[rows[0].Length];
+            for (int i = 0; i <= n; i++)
+            {
+                double weight = 2.0 / n * HalfAtEnds(i) * HalfAtEnds(k);
+                double angle = Math.PI * (k * (n - i) % (2 * n)) / n;
+                Spans.AddScaled(terms[k].AsSpan(), weight * Math.Cos(angle), rows[i]);
+            }
+        });
+        return terms;
     }
 }
