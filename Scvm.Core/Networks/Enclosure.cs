@@ -8,6 +8,8 @@ namespace Scvm;
 internal sealed class Enclosure
 {
     private readonly Frame frame;
+
+    // For each coordinate, this is the product of tanh(2·distance) over its walls. It is null in a free domain.
     private readonly Expr? fade;
 
     public Enclosure(Frame frame, IReadOnlyList<Boundary> domain)
@@ -26,28 +28,20 @@ internal sealed class Enclosure
         foreach (var (i, range) in domain.Index())
         {
             Expr z = frame.Local[i];
-            Expr turn = frame.Spread[i] * (2 * Math.PI / range.Length);
-            Expr Offset(double wall) => (frame.Centre[i] - wall) / frame.Spread[i] + z;
-
-            // These are the distances to the variable's walls, in units of the spread.
-            List<Expr> walls = [];
-            if (range.HasWall && double.IsFinite(range.Min))
+            var distances = DistancesToWalls(i, range);
+            fades.Add(distances.Aggregate(Expr.Constant(1), (product, distance) => product * Expr.Tanh(distance * 2)));
+            if (range.IsPeriodic)
             {
-                walls.Add(Offset(range.Min));
+                Expr wavenumber = frame.Spread[i] * (2 * Math.PI / range.Length);
+                positions.Add(Expr.Sin(wavenumber * z) / wavenumber);
+                extras.Add(Expr.Cos(wavenumber * z));
+                extras.Add(Expr.Sin(2 * wavenumber * z) / 2);
             }
-
-            if (range.HasWall && double.IsFinite(range.Max))
+            else
             {
-                walls.Add(-1 * Offset(range.Max));
+                positions.Add(z);
+                extras.AddRange(distances.Select(distance => Expr.Tanh(distance * 4)));
             }
-
-            positions.Add(range.IsPeriodic ? Expr.Sin(turn * z) / turn : z);
-            fades.Add(walls.Aggregate(Expr.Constant(1), (product, distance) => product * Expr.Tanh(distance * 2)));
-            extras.AddRange(
-                range.IsPeriodic
-                    ? [Expr.Cos(turn * z), Expr.Sin(2 * turn * z) / 2]
-                    : walls.Select(distance => Expr.Tanh(distance * 4))
-            );
         }
 
         Position = Expr.Stack([.. positions]);
@@ -62,9 +56,35 @@ internal sealed class Enclosure
     public Expr Features { get; }
 
     /// <summary>The velocity in z that respects the domain, from a field of <see cref="Features"/>.</summary>
-    public Expr Confine(Expr field) =>
-        fade is null
-            ? field
-            : fade * (field + frame.Shrink(frame.Motion.Substitute(frame.Local, Position)))
-                - frame.Shrink(frame.Motion);
+    public Expr Confine(Expr field)
+    {
+        if (fade is null)
+        {
+            return field;
+        }
+
+        // Walls and periods stand still in x. So it is the velocity in x that must fade and be periodic, and that
+        // includes the frame's own motion, which is taken off again afterwards.
+        var periodicMotion = frame.Shrink(frame.Motion.Substitute(frame.Local, Position));
+        return fade * (field + periodicMotion) - frame.Shrink(frame.Motion);
+    }
+
+    /// <summary>The distances from z to the walls of one coordinate, in units of the spread.</summary>
+    private List<Expr> DistancesToWalls(int axis, Boundary range)
+    {
+        Expr Above(double wall) => (frame.Centre[axis] - wall) / frame.Spread[axis] + frame.Local[axis];
+
+        List<Expr> distances = [];
+        if (range.HasWall && double.IsFinite(range.Min))
+        {
+            distances.Add(Above(range.Min));
+        }
+
+        if (range.HasWall && double.IsFinite(range.Max))
+        {
+            distances.Add(-1 * Above(range.Max));
+        }
+
+        return distances;
+    }
 }

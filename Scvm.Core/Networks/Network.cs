@@ -4,6 +4,11 @@ namespace Scvm;
 /// A family of flows, built as expressions in its weights. A run stores those expressions, so it opens without the code
 /// that built them.
 /// </summary>
+/// <example>
+/// <code>
+/// var options = new SolverOptions { Training = Training.Default with { Network = Network.Paper } };
+/// </code>
+/// </example>
 public sealed class Network
 {
     private readonly Func<Parameters, NetworkInput, Field> velocity;
@@ -110,10 +115,14 @@ public sealed class Network
         };
     }
 
-    private static Field PaperField(Parameters weights, NetworkInput input) =>
-        new(input.Clock.Pace * PaperNetwork.Field(weights, input.Time, input.Position, input.Features, input.Shape));
+    private static Field PaperField(Parameters weights, NetworkInput input)
+    {
+        // The paper's network gives a velocity per unit of time, and a flow needs one per unit of phase.
+        var perTime = PaperNetwork.Field(weights, input.Time, input.Position, input.Features, input.Shape);
+        return new(input.Clock.Pace * perTime);
+    }
 
-    /// <summary>A velocity, and the way from it to <see cref="Flow.Trial"/>.</summary>
+    /// <summary>A velocity, and the function that makes <see cref="Flow.Trial"/> from it.</summary>
     private sealed record Field(Expr Velocity)
     {
         public Func<Expr, Expr> ToTrial { get; init; } = velocity => velocity;

@@ -1,6 +1,20 @@
 namespace Scvm;
 
 /// <summary>What a velocity network is a function of, and the sizes that the options ask of it.</summary>
+/// <example>
+/// <code>
+/// var network = Network.Create((weights, input) =>
+/// {
+///     var hidden = Expr.Stack(input.Phase, input.Features);
+///     for (int layer = 0; layer &lt; input.Depth; layer++)
+///     {
+///         hidden = Expr.Tanh(weights.Dense(hidden, input.Width));
+///     }
+///
+///     return weights.Dense(hidden, input.Dimension, gain: 0);
+/// });
+/// </code>
+/// </example>
 public sealed class NetworkInput
 {
     private readonly Frame frame;

@@ -10,28 +10,23 @@ internal static class PaperNetwork
     /// <summary>Sines and cosines of the time at 32 frequencies from 1 down to 1e-4, through two layers.</summary>
     public static Expr Embedding(Parameters weights, Expr time)
     {
-        var angles =
-            time
-            * Expr.Vector([
-                .. Enumerable.Range(0, EmbeddingSize / 2).Select(i => Math.Pow(1e-4, i / (EmbeddingSize / 2 - 1.0))),
-            ]);
-        return Expr.Silu(
-            weights.Dense(
-                Expr.Silu(weights.Dense(Expr.Stack(Expr.Sin(angles), Expr.Cos(angles)), EmbeddingSize)),
-                EmbeddingSize
-            )
-        );
+        const int Count = EmbeddingSize / 2;
+        double[] frequencies = [.. Enumerable.Range(0, Count).Select(i => Math.Pow(1e-4, i / (Count - 1.0)))];
+        var angles = time * Expr.Vector(frequencies);
+        var waves = Expr.Stack(Expr.Sin(angles), Expr.Cos(angles));
+        var hidden = Expr.Silu(weights.Dense(waves, EmbeddingSize));
+        return Expr.Silu(weights.Dense(hidden, EmbeddingSize));
     }
 
     /// <summary>
-    /// A field in the time and x, which starts at zero. <paramref name="features"/> is x, with anything else that the
-    /// first layer should see.
+    /// The field perceptron(t, x) + A(t)x + b(t), which starts at zero. <paramref name="features"/> is x, with anything
+    /// else that the first layer should see.
     /// </summary>
     public static Expr Field(Parameters weights, Expr time, Expr x, Expr features, NetworkShape shape)
     {
         var embedding = Embedding(weights, time);
         var hidden = features;
-        var d = x.Size;
+        int d = x.Size;
         for (int layer = 0; layer < shape.Depth; layer++)
         {
             // Two products that add up are one product with the joined input, and the time's half is then computed once
@@ -43,8 +38,9 @@ internal static class PaperNetwork
             hidden = Expr.Silu(shape.LayerNorm ? weights.Normalise(hidden) : hidden);
         }
 
-        return weights.Linear(hidden, d, gain: 0)
-            + Expr.MatMul(weights.Dense(embedding, d * d, gain: 0).Reshape(d, d), x)
-            + weights.Dense(embedding, d, gain: 0);
+        var output = weights.Linear(hidden, d, gain: 0);
+        var skip = weights.Dense(embedding, d * d, gain: 0).Reshape(d, d);
+        var shift = weights.Dense(embedding, d, gain: 0);
+        return output + Expr.MatMul(skip, x) + shift;
     }
 }

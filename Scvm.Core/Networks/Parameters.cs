@@ -29,6 +29,15 @@ public sealed class Parameters
     internal double[] Values => [.. values];
 
     /// <summary>A matrix of new weights, drawn from a normal law.</summary>
+    /// <example>
+    /// <code>
+    /// var linear = Network.Create((weights, input) =>
+    /// {
+    ///     var matrix = weights.Add(input.Dimension, input.Features.Size, deviation: 0.01);
+    ///     return Expr.MatMul(matrix, input.Features);
+    /// });
+    /// </code>
+    /// </example>
     public Expr Add(int rows, int columns, double deviation, double mean = 0)
     {
         var variable = Expr.Variable($"weight{variables.Count}", rows, columns);
@@ -47,15 +56,24 @@ public sealed class Parameters
         Expr.MatMul(Add(size, input.Size, gain / Math.Sqrt(input.Size)), input);
 
     /// <summary>W·input + b, with b starting at zero.</summary>
-    public Expr Dense(Expr input, int size, double gain = 1) => Linear(input, size, gain) + Add(size, 1, 0);
+    public Expr Dense(Expr input, int size, double gain = 1) => Linear(input, size, gain) + Add(size, 1, deviation: 0);
 
     /// <summary>Layer normalisation with a learned scale and shift.</summary>
+    /// <example>
+    /// <code>
+    /// var network = Network.Create((weights, input) =>
+    /// {
+    ///     var hidden = Expr.Tanh(weights.Normalise(weights.Dense(input.Features, 32)));
+    ///     return weights.Linear(hidden, input.Dimension, gain: 0);
+    /// });
+    /// </code>
+    /// </example>
     public Expr Normalise(Expr input)
     {
         var centred = input - Expr.Mean(input);
         var standardised = centred * (1 / Expr.Sqrt(Expr.Mean(centred * centred) + 1e-5));
-        var scale = Add(input.Size, 1, 0, mean: 1);
-        var shift = Add(input.Size, 1, 0);
+        var scale = Add(input.Size, 1, deviation: 0, mean: 1);
+        var shift = Add(input.Size, 1, deviation: 0);
         return standardised * scale + shift;
     }
 }

@@ -6,6 +6,7 @@ namespace Scvm;
 internal sealed class Assessor
 {
     private const int MeasureCount = 3;
+    private const double PathTolerance = 1e-4;
 
     private readonly Model model;
     private readonly Particle particle;
@@ -23,12 +24,12 @@ internal sealed class Assessor
         var frame = model.Frame;
         phaseCount = TimeResolution.Steps(dynamics, model.Start, frame.Clock);
 
-        // Many dimensions and many phases both make a path dear, so fewer paths are followed.
+        // Many dimensions and many phases both make a path costly, so fewer paths are followed.
         int usualCount = problem.Dimension <= 16 ? 1024 : 256;
         pathCount = Math.Max(64, usualCount * 96 / Math.Max(96, phaseCount));
         particle = Particle.For(dynamics);
         start = new([Variables.Position(problem.Dimension)], model.StartingParticle(particle));
-        tracer = model.Flow.Forward(particle, new(precision, Divergence.Exact, 1e-4));
+        tracer = model.Flow.Forward(particle, new(precision, Divergence.Exact, PathTolerance));
 
         // The KL bound needs a linear equation and an invertible diffusion matrix.
         boundMayApply = !dynamics.IsMeanField && HasDefiniteDiffusion(dynamics, model);
@@ -36,32 +37,35 @@ internal sealed class Assessor
         var residual = new Residual(problem, dynamics, model, particle, precision);
         nonlocal = residual.NonlocalTerms;
         var pace = frame.Clock.Pace;
-        var gap = frame.Stretch(residual.Whole) / pace;
+        var delta = frame.Stretch(residual.Whole) / pace;
         var diffusion = nonlocal.Localise(dynamics.Diffusion ?? 1);
         var inverse = CompactMatrix.IsDiagonal(diffusion)
             ? 1 / diffusion
             : Expr.Inverse((diffusion + Expr.Transpose(diffusion)) / 2);
 
         // These are in the order of Measure, and each is per unit of phase.
-        var all = Expr.Stack(
-            pace * Expr.Dot(gap, CompactMatrix.Times(inverse, gap)) / 4,
-            residual.Square(residual.Metric(1)) / 4,
-            pace * Expr.Dot(gap, gap)
-        );
+        var bound = pace * Expr.Dot(delta, CompactMatrix.Times(inverse, delta)) / 4;
+        var indicator = residual.Square(residual.Metric(1)) / 4;
+        var selfConsistency = pace * Expr.Dot(delta, delta);
         var signature = new Signature
         {
             Shared = model.Flow.Weights,
             PerGroup = nonlocal.PerGroup,
             PerPoint = nonlocal.PerPoint,
-            Outputs = [all],
+            Outputs = [Expr.Stack(bound, indicator, selfConsistency)],
         };
         measures = new(signature, Precision.Bits64);
     }
 
     private enum Measure
     {
+        /// <summary>¼∫E[δᵀD⁻¹δ]dt, which bounds the KL divergence from the true solution.</summary>
         Bound,
+
+        /// <summary>The same with <see cref="Residual.Metric"/> as the weight, which needs no diffusion.</summary>
         Indicator,
+
+        /// <summary>∫E|δ|²dt, the paper's loss.</summary>
         SelfConsistency,
     }
 
@@ -97,11 +101,11 @@ internal sealed class Assessor
         }
 
         double standardError = Math.Sqrt(errors.Average(value => Math.Pow(value - error, 2)) / pathCount);
+        double selfConsistency = PerPath(Measure.SelfConsistency).Average();
+
+        // A few paths can decide the mean, so the typical error leaves out the worst twentieth.
         double typical = errors.Order().Take(pathCount - pathCount / 20).Average();
-        return new(error, standardError, isBound, PerPath(Measure.SelfConsistency).Average(), typical)
-        {
-            Growth = [.. growth],
-        };
+        return new(error, standardError, isBound, selfConsistency, typical) { Growth = [.. growth] };
     }
 
     /// <summary>
@@ -120,6 +124,8 @@ internal sealed class Assessor
             (Variables.Position(d), model.Start.Mean),
             (Variables.Time, [model.Frame.Clock.TimeAt(0.5)])
         );
+
+        // The symmetric part is scaled to a unit diagonal, so that the variables' units do not matter.
         double Correlation(int i, int j) =>
             (values[i * d + j] + values[j * d + i]) / 2 / Math.Sqrt(values[i * (d + 1)] * values[j * (d + 1)]);
         double[] scaled = [.. values.Select((_, k) => Correlation(k / d, k % d))];
@@ -133,7 +139,7 @@ internal sealed class Assessor
         model.Start.Draw(points, key.Split("points"));
         double[] phases = [.. Enumerable.Range(0, phaseCount).Select(i => (i + 0.5) / phaseCount)];
         var paths = new double[phaseCount * pathCount * particle.Size];
-        tracer.Trace(weights, start.EvaluateFlat(points), phases, paths, 1, default);
+        tracer.Trace(weights, start.EvaluateFlat(points), phases, paths, substeps: 1, signs: default);
 
         var (groups, inputs) = nonlocal.Estimate(new(phaseCount, pathCount, phases), paths, key.Split("forces"));
         var values = new double[phaseCount * pathCount * MeasureCount];

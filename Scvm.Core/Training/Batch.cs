@@ -1,8 +1,17 @@
 namespace Scvm;
 
 /// <summary>The random part of one training step. It never changes.</summary>
+/// <example>
+/// <code>
+/// var options = new SolverOptions { Method = Method.Node, Width = 4, Depth = 1, Batch = 8, Iterations = 2 };
+/// var state = Solver.Init(problem, options);
+/// Batch batch = state.Sample(state.NextKey);
+/// double[][] atFirstTime = batch.Points()[0];
+/// </code>
+/// </example>
 public sealed class Batch
 {
+    // The first identifies the run that drew this batch. The second is whatever that run's method needs for a step.
     private readonly object training;
     private readonly object? contents;
 
@@ -18,7 +27,7 @@ public sealed class Batch
     public IReadOnlyList<double> Times { get; }
 
     /// <summary>
-    /// How much each path counts in the loss. These are all 1 unless the tails are drawn more often than is their due.
+    /// How much each path counts in the loss. These are all 1 unless the tails are oversampled.
     /// </summary>
     public IReadOnlyList<double> Importances =>
         FirstPaths is { } paths ? paths.Importances[..(paths.Importances.Length / Times.Count)] : [];

@@ -22,7 +22,7 @@ internal readonly record struct BatchKey(RandomKey Own, RandomKey Sequence, int 
     public static RandomKey MemberKey(RandomKey key, int member) =>
         member == 0 ? key : key.Split("member").Split(member);
 
-    /// <summary>The scrambling of a batch of so many points, and the number of its first point.</summary>
+    /// <summary>For a batch of so many points, the key that scrambles its sequence and its first index there.</summary>
     public (RandomKey Key, int First) Stretch(int count)
     {
         var (sequence, place) = Math.DivRem(Number, SequenceLength / count);

@@ -9,6 +9,7 @@ namespace Scvm;
 /// </summary>
 internal static class Ensemble
 {
+    /// <summary>The note that tells of a mean which the user did not ask for.</summary>
     public static IEnumerable<string> Notes(Flow flow, bool isAskedFor)
     {
         if (flow.Members > 1 && !isAskedFor)
@@ -66,19 +67,21 @@ internal static class Ensemble
         int kept = residuals.Count(value => value <= Policy.WorstKeptMember * residuals[ranking[0]]);
         for (int rank = kept; rank < members; rank++)
         {
-            own[ranking[rank % kept]].CopyTo(weights, ranking[rank] * own[0].Length);
+            double[] replacement = own[ranking[rank % kept]];
+            replacement.CopyTo(weights, ranking[rank] * replacement.Length);
         }
     }
 
     /// <summary>
     /// Calls <paramref name="body"/> with each member's number and weights. A member's batch is too small to share
-    /// out well, so the threads take whole members where those go round evenly.
+    /// out well, so the threads take whole members where each can take equally many.
     /// </summary>
     private static void ForMembers(Matcher matcher, double[] weights, Action<int, double[]> body)
     {
         int size = matcher.Size;
         int members = weights.Length / size;
-        int jobs = matcher.IsSelfContained && members % Workers.Threads == 0 ? members : 1;
+        bool dividesEvenly = members % Workers.Threads == 0;
+        int jobs = matcher.IsSelfContained && dividesEvenly ? members : 1;
         Workers.For(jobs, job =>
         {
             var own = ArrayPool<double>.Shared.Rent(size);

@@ -3,10 +3,10 @@ using static System.FormattableString;
 namespace Scvm;
 
 /// <summary>
-/// A picture's score pulls thousands of times faster than the picture changes. The exact flow then jumps at the start
-/// of each keyframe's window, which no network follows, and the slow spreading along strokes is lost in the gradient.
-/// So the default loss trains such an equation at a fraction of its rate, with transport making up the rest. Both
-/// lead to the same law at each key time.
+/// The score of a sharp keyframe, such as a picture, pulls thousands of times faster than the keyframes change. The
+/// exact flow then jumps at the start of each keyframe's window, which no network follows, and the slow spreading along
+/// the picture's strokes is lost in the gradient. So the default loss trains such an equation at a fraction of its
+/// rate, with transport making up the rest. Both lead to the same law at each key time.
 /// </summary>
 internal static class KeyframeSlowdown
 {

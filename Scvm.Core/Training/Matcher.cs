@@ -18,8 +18,8 @@ internal sealed class Matcher
     private readonly Lazy<Kernel> positionKernel;
     private readonly ITracer tracer;
     private readonly NonlocalTerms nonlocal;
-    private readonly int batch;
-    private readonly int times;
+    private readonly int batchSize;
+    private readonly int timeCount;
     private readonly int probeSize;
 
     public Matcher(Plan plan, Objective objective)
@@ -31,18 +31,15 @@ internal sealed class Matcher
         model = plan.MemberModel;
         team = plan.Team;
         source = plan.Training.Points;
-        batch = settings.Batch;
-        times = settings.Times;
+        batchSize = settings.Batch;
+        timeCount = settings.Times;
         Size = Kernel.SizeOf(model.Flow.Weights);
 
         // By parts, no score is carried. Without a score in the equation there is nothing to integrate.
         particle = Particle.For(dynamics);
         bool byParts = objective == Objective.Parts && particle.HasScore;
         particle = particle with { HasScore = particle.HasScore && !byParts };
-        startKernel = new(
-            new() { PerPoint = [Variables.Position(dimension)], Outputs = [model.StartingParticle(particle)] },
-            Precision.Bits64
-        );
+        startKernel = CompileStarts();
         tracer = model.Flow.Forward(particle, settings.Tracing);
         positionKernel = new(CompilePositions);
 
@@ -81,18 +78,19 @@ internal sealed class Matcher
     public Paths Sample(double[] weights, int substeps, BatchKey key, Paths? buffers = null)
     {
         int dimension = particle.Dimension;
-        var (first, count) = team.Share(batch);
+        var (first, count) = team.Share(batchSize);
         var paths = buffers?.Source == this ? buffers : NewPaths(count);
 
         // The whole batch is drawn in every process: first its points, then their importances.
-        var draws = ArrayPool<double>.Shared.Rent(batch * (dimension + 1));
-        Draw(draws.AsMemory(0, batch * dimension), draws.AsSpan(batch * dimension, batch), key);
+        var draws = ArrayPool<double>.Shared.Rent(batchSize * (dimension + 1));
+        Draw(draws.AsMemory(0, batchSize * dimension), draws.AsSpan(batchSize * dimension, batchSize), key);
         source.DrawPhases(paths.Phases, key.Own.Split("times"));
-        for (int i = 0; i < times; i++)
+        for (int i = 0; i < timeCount; i++)
         {
-            Array.Copy(draws, batch * dimension + first, paths.Importances, i * count, count);
+            Array.Copy(draws, batchSize * dimension + first, paths.Importances, i * count, count);
         }
 
+        // This process's points move to the front, where the kernel reads them.
         Array.Copy(draws, first * dimension, draws, 0, count * dimension);
         startKernel.Run([], Groups.One(count), [draws], [paths.Starts]);
         ArrayPool<double>.Shared.Return(draws);
@@ -106,13 +104,15 @@ internal sealed class Matcher
     public void Differentiate(double[] weights, Paths paths, RandomKey key, double[] result)
     {
         var (groups, inputs) = Inputs(paths, key);
-        var probes = ArrayPool<double>.Shared.Rent(times * groups.Points * probeSize);
-        new RandomSigns(key.Split("loss probes"), team.Share(batch).First).Fill(probes, groups, probeSize);
+        var probes = ArrayPool<double>.Shared.Rent(timeCount * groups.Points * probeSize);
+        var signs = new RandomSigns(key.Split("loss probes"), team.Share(batchSize).First);
+        signs.Fill(probes, groups, probeSize);
         inputs = probeSize > 0 ? [.. inputs, paths.Importances, probes] : [.. inputs, paths.Importances];
         gradientKernel.Run(weights, groups, inputs, [], result);
         ArrayPool<double>.Shared.Return(probes);
 
-        Spans.Scale(result.AsSpan(0, Size + 1), 1.0 / times / batch);
+        // The kernel sums over this process's particles, and the mean is over those of all processes.
+        Spans.Scale(result.AsSpan(0, Size + 1), 1.0 / timeCount / batchSize);
         team.Sum(result, Size + 1);
     }
 
@@ -129,15 +129,15 @@ internal sealed class Matcher
         }
 
         team.Sum(total, 1);
-        return total[0] / times / batch / particle.Dimension;
+        return total[0] / timeCount / batchSize / particle.Dimension;
     }
 
     /// <summary>Where the particles are in the equation's coordinates, as times × particles × coordinates.</summary>
     public double[][][] Positions(Paths paths)
     {
-        int count = team.Share(batch).Count;
-        var positions = new double[times * count * particle.Dimension];
-        positionKernel.Value.Run([], new(times, count, paths.Phases), [paths.Particles], [positions]);
+        int count = team.Share(batchSize).Count;
+        var positions = new double[timeCount * count * particle.Dimension];
+        positionKernel.Value.Run([], new(timeCount, count, paths.Phases), [paths.Particles], [positions]);
         return [.. Points.Rows(positions, particle.Dimension).Chunk(count)];
     }
 
@@ -159,6 +159,16 @@ internal sealed class Matcher
         return [.. gradient, value];
     }
 
+    private Kernel CompileStarts()
+    {
+        var signature = new Signature
+        {
+            PerPoint = [Variables.Position(particle.Dimension)],
+            Outputs = [model.StartingParticle(particle)],
+        };
+        return new(signature, Precision.Bits64);
+    }
+
     private Kernel CompilePositions()
     {
         var signature = new Signature
@@ -173,10 +183,10 @@ internal sealed class Matcher
     private Paths NewPaths(int count) =>
         new(
             this,
-            Phases: new double[times],
+            Phases: new double[timeCount],
             Starts: new double[count * particle.Size],
-            Particles: new double[times * count * particle.Size],
-            Importances: new double[times * count]
+            Particles: new double[timeCount * count * particle.Size],
+            Importances: new double[timeCount * count]
         );
 
     private void Draw(Memory<double> points, Span<double> importances, BatchKey key)
@@ -194,24 +204,25 @@ internal sealed class Matcher
     /// <summary>The particles, and whatever is estimated from them. Estimates use every process's particles.</summary>
     private (Groups Groups, double[][] Inputs) Inputs(Paths paths, RandomKey key)
     {
-        int count = team.Share(batch).Count;
+        int count = team.Share(batchSize).Count;
         if (!nonlocal.AreEstimated)
         {
-            return (new(times, count, paths.Phases), [paths.Particles]);
+            return (new(timeCount, count, paths.Phases), [paths.Particles]);
         }
 
-        var everyParticle = team.Gather(paths.Particles, times, batch);
-        var (groups, inputs) = nonlocal.Estimate(new(times, batch, paths.Phases), everyParticle, key.Split("forces"));
-        return (groups with { Points = count }, [.. inputs.Select(input => team.Keep(input, times, batch))]);
+        var everyParticle = team.Gather(paths.Particles, timeCount, batchSize);
+        var wholeBatch = new Groups(timeCount, batchSize, paths.Phases);
+        var (groups, inputs) = nonlocal.Estimate(wholeBatch, everyParticle, key.Split("forces"));
+        return (groups with { Points = count }, [.. inputs.Select(input => team.Keep(input, timeCount, batchSize))]);
     }
 }
 
 /// <summary>The particles of one step.</summary>
-/// <param name="Source">What followed them.</param>
+/// <param name="Source">The matcher that followed them.</param>
 /// <param name="Phases">The sampled phases.</param>
 /// <param name="Starts">The particles at phase 0.</param>
-/// <param name="Particles">The particles at each sampled phase.</param>
-/// <param name="Importances">How much each of the latter counts.</param>
+/// <param name="Particles">The particles at each sampled phase, as phases × particles × entries.</param>
+/// <param name="Importances">How much each counts in the loss, as phases × particles.</param>
 internal sealed record Paths(
     Matcher Source,
     double[] Phases,

@@ -21,9 +21,7 @@ internal static class MatchingArchive
             {
                 ["frame"] = [frame.Centre, frame.Spread],
                 ["weights"] = [.. flow.Weights],
-                ["flow"] = flow is MapFlow map
-                    ? [map.Velocity, map.Map, map.Origin, map.LogShrinkage]
-                    : [flow.Velocity, flow.Trial],
+                ["flow"] = ExpressionsOf(flow),
             },
             Arrays =
             {
@@ -31,15 +29,7 @@ internal static class MatchingArchive
                 ["weights"] = progress.Weights,
                 ["optimiser"] = progress.OptimiserState,
                 ["progress"] = [progress.Step, progress.Substeps, progress.Loss, progress.RecentLoss],
-                ["round"] =
-                [
-                    round.Number,
-                    round.Start,
-                    round.End,
-                    round.Limit,
-                    round.Setbacks,
-                    round.Objective == Objective.Score ? 1 : 0,
-                ],
+                ["round"] = Numbers(round),
                 ["history"] = [.. progress.History.SelectMany(entry => new[] { entry.Step, entry.Loss })],
                 ["verdict"] = Numbers(progress.Verdict),
                 ["fallback weights"] = progress.Fallback?.Weights ?? [],
@@ -56,58 +46,62 @@ internal static class MatchingArchive
 
     public static MatchingState Read(Problem problem, SolverOptions options, long seed, Archive archive)
     {
+        var model = ModelOf(archive);
+        var plan = new Plan(problem, options, seed, model, Archive.Take(archive.Texts, "notes"));
+        return new(plan, ProgressOf(archive, options, model.Flow));
+    }
+
+    private static Model ModelOf(Archive archive)
+    {
         var weights = Archive.Take(archive.Expressions, "weights");
-        var clock = archive.Numbers("clock", 4);
-        Flow flow = Archive.Take(archive.Expressions, "flow") switch
+        double[] times = archive.Numbers("clock", 4);
+        var clock = new Clock(Start: times[0], End: times[1], Quick: times[2], Slow: times[3]);
+        var flow = FlowOf(archive, weights);
+        if (Archive.Take(archive.Expressions, "frame") is not [var centre, var spread])
         {
-            [var velocity, var trial] => new OdeFlow(weights, velocity)
-            {
-                Trial = trial,
-                Member = MemberOf(archive, weights),
-            },
-            [var velocity, var map, var origin, var logShrinkage] => new MapFlow(
-                weights,
-                velocity,
-                map,
-                origin,
-                logShrinkage
-            ),
+            throw new InputException("The stored run is damaged: its frame is incomplete.");
+        }
+
+        return new(Archive.Take(archive.Distributions, "start"), new Frame(clock, centre, spread), flow);
+    }
+
+    /// <summary>The number of these tells the kind of flow.</summary>
+    private static Expr[] ExpressionsOf(Flow flow) =>
+        flow is MapFlow map ? [map.Velocity, map.Map, map.Origin, map.LogShrinkage] : [flow.Velocity, flow.Trial];
+
+    private static Flow FlowOf(Archive archive, Expr[] weights)
+    {
+        var stored = Archive.Take(archive.Expressions, "flow");
+        return stored.Length switch
+        {
+            2 => new OdeFlow(weights, Velocity: stored[0]) { Trial = stored[1], Member = MemberOf(archive, weights) },
+            4 => new MapFlow(weights, Velocity: stored[0], Map: stored[1], Origin: stored[2], LogShrinkage: stored[3]),
             _ => throw new InputException("The stored run is damaged: its flow is of no known kind."),
         };
-        var frame = Archive.Take(archive.Expressions, "frame") is [var centre, var spread]
-            ? new Frame(new(clock[0], clock[1], clock[2], clock[3]), centre, spread)
-            : throw new InputException("The stored run is damaged: its frame is incomplete.");
-        var plan = new Plan(
-            problem,
-            options,
-            seed,
-            new(Archive.Take(archive.Distributions, "start"), frame, flow),
-            Archive.Take(archive.Texts, "notes")
-        );
+    }
 
-        var size = Kernel.SizeOf(weights);
-        var counters = archive.Numbers("progress", 4);
-        var stored = archive.Numbers("round", 6);
-        var round = new Round((int)stored[0], (int)stored[1], (int)stored[2])
+    private static Progress ProgressOf(Archive archive, SolverOptions options, Flow flow)
+    {
+        int size = Kernel.SizeOf(flow.Weights);
+        double[] counters = archive.Numbers("progress", 4);
+        var round = RoundOf(archive.Numbers("round", 6));
+        double[] weights = archive.Numbers("weights", size);
+        double[] optimiserState = OptimiserStateOf(archive, options, flow);
+        return new(weights, optimiserState, round, Substeps: (int)counters[1])
         {
-            Limit = (int)stored[3],
-            Setbacks = (int)stored[4],
-            Objective = stored[5] == 1 ? Objective.Score : Objective.Parts,
+            Step = (int)counters[0],
+            Loss = counters[2],
+            RecentLoss = counters[3],
+            History = [.. archive.Numbers("history").Chunk(2).Select(entry => ((int)entry[0], entry[^1]))],
+            Verdict = VerdictOf(archive.Numbers("verdict")),
+            Fallback = FallbackOf(archive, size),
         };
-        return new(
-            plan,
-            new(archive.Numbers("weights", size), OptimiserStateOf(archive, options, flow), round, (int)counters[1])
-            {
-                Step = (int)counters[0],
-                Loss = counters[2],
-                RecentLoss = counters[3],
-                History = [.. archive.Numbers("history").Chunk(2).Select(entry => ((int)entry[0], entry[^1]))],
-                Verdict = VerdictOf(archive.Numbers("verdict")),
-                Fallback = VerdictOf(archive.Numbers("fallback verdict")) is { } verdict
-                    ? (archive.Numbers("fallback weights", size), verdict)
-                    : null,
-            }
-        );
+    }
+
+    private static (double[] Weights, Verdict Verdict)? FallbackOf(Archive archive, int size)
+    {
+        var verdict = VerdictOf(archive.Numbers("fallback verdict"));
+        return verdict is null ? null : (archive.Numbers("fallback weights", size), verdict);
     }
 
     /// <summary>The optimiser's state, after a check of its length unless the optimiser was the user's own.</summary>
@@ -126,42 +120,66 @@ internal static class MatchingArchive
             return archive.Numbers("optimiser", state.Length);
         }
 
-        // A run in version 1 or 2 holds Adam's memory, which is SOAP's along the axes that it starts with. In the
-        // default chain that follows the one number of the clipping.
+        // A run in version 1 or 2 holds Adam's running means. They are also SOAP's, whose axes start as the
+        // coordinate axes. In the default chain's state they follow the one number that the clipping keeps.
         stored.CopyTo(state, 1);
         return state;
     }
 
-    private static OdeFlow? MemberOf(Archive archive, Expr[] weights) =>
-        archive.Expressions.GetValueOrDefault("member") switch
+    /// <summary>The first member of a mean of networks, or null if the flow is one network.</summary>
+    private static OdeFlow? MemberOf(Archive archive, Expr[] weights)
+    {
+        if (!archive.Expressions.TryGetValue("member", out var stored))
         {
-            null => null,
-            [var velocity, var trial, .. var own]
-                when own.Length > 0 && Kernel.SizeOf(weights) % Kernel.SizeOf(own) == 0 => new(own, velocity)
-            {
-                Trial = trial,
-            },
-            _ => throw new InputException("The stored run is damaged: its member network does not fit its flow."),
+            return null;
+        }
+
+        // The member's velocity and its trial come first, and its weights after them.
+        Expr[] ownWeights = [.. stored.Skip(2)];
+        if (ownWeights.Length == 0 || Kernel.SizeOf(weights) % Kernel.SizeOf(ownWeights) != 0)
+        {
+            throw new InputException("The stored run is damaged: its member network does not fit its flow.");
+        }
+
+        return new(ownWeights, Velocity: stored[0]) { Trial = stored[1] };
+    }
+
+    private static double[] Numbers(Round round)
+    {
+        int matchesScore = round.Objective == Objective.Score ? 1 : 0;
+        return [round.Number, round.Start, round.End, round.Limit, round.Setbacks, matchesScore];
+    }
+
+    private static Round RoundOf(double[] numbers) =>
+        new(Number: (int)numbers[0], Start: (int)numbers[1], End: (int)numbers[2])
+        {
+            Limit = (int)numbers[3],
+            Setbacks = (int)numbers[4],
+            Objective = numbers[5] == 1 ? Objective.Score : Objective.Parts,
         };
 
-    private static double[] Numbers(Verdict? verdict) =>
-        verdict is null
-            ? []
-            :
-            [
-                verdict.Error,
-                verdict.StandardError,
-                verdict.IsBound ? 1 : 0,
-                verdict.SelfConsistency,
-                verdict.Typical,
-                .. verdict.Growth.SelectMany(at => new[] { at.Time, at.Error }),
-            ];
+    private static double[] Numbers(Verdict? verdict)
+    {
+        if (verdict is null)
+        {
+            return [];
+        }
 
-    private static Verdict? VerdictOf(double[] numbers) =>
-        numbers is [var error, var standardError, var isBound, var selfConsistency, var typical, .. var growth]
-            ? new(error, standardError, isBound == 1, selfConsistency, typical)
-            {
-                Growth = [.. growth.Chunk(2).Select(at => (at[0], at[^1]))],
-            }
-            : null;
+        int isBound = verdict.IsBound ? 1 : 0;
+        var growth = verdict.Growth.SelectMany(at => new[] { at.Time, at.Error });
+        return [verdict.Error, verdict.StandardError, isBound, verdict.SelfConsistency, verdict.Typical, .. growth];
+    }
+
+    private static Verdict? VerdictOf(double[] numbers)
+    {
+        if (numbers is not [var error, var standardError, var isBound, var selfConsistency, var typical, .. var growth])
+        {
+            return null;
+        }
+
+        return new(error, standardError, isBound == 1, selfConsistency, typical)
+        {
+            Growth = [.. growth.Chunk(2).Select(at => (at[0], at[^1]))],
+        };
+    }
 }

@@ -73,12 +73,12 @@ internal sealed class MatchingState(Plan plan, Progress progress) : TrainingStat
 
     public override Batch Sample(RandomKey key)
     {
-        var paths = Follow(progress, key, buffers: null);
+        var paths = SamplePaths(progress, key, buffers: null);
         return new(plan, key, [.. paths[0].Phases.Select(plan.Model.Frame.Clock.TimeAt)], paths);
     }
 
     public override TrainingState Update(Batch batch) =>
-        new MatchingState(plan, Match(progress.Copy(), batch.Open<Paths[]>(plan), batch.Key));
+        new MatchingState(plan, TakeStep(progress.Copy(), batch.Open<Paths[]>(plan), batch.Key));
 
     public override Solution ToSolution()
     {
@@ -104,11 +104,12 @@ internal sealed class MatchingState(Plan plan, Progress progress) : TrainingStat
         var buffer = ArrayPool<double>.Shared.Rent(gradient.Span.Length);
         gradient.Span.CopyTo(buffer);
         var values = buffer.AsMemory(0, gradient.Span.Length);
-        var next = Supervise(progress.Copy(), values, gradient.Loss, matcher, gradient.Batch.Key);
+        var next = ApplyGradient(progress.Copy(), values, gradient.Loss, matcher, gradient.Batch.Key);
         ArrayPool<double>.Shared.Return(buffer);
         return new(plan, next);
     }
 
+    /// <summary>This state with other weights, of which no verdict is known.</summary>
     internal MatchingState Reweighted(double[] weights) =>
         new(plan, progress with { Weights = weights, Verdict = null });
 
@@ -124,7 +125,7 @@ internal sealed class MatchingState(Plan plan, Progress progress) : TrainingStat
         return new(next, progress with { OptimiserState = state });
     }
 
-    /// <summary>The same bits as single steps, from one copy of the weights and one set of buffers.</summary>
+    /// <summary>Gives the same bits as single steps, but copies the weights once and reuses the buffers.</summary>
     internal override TrainingState Advance(int steps)
     {
         var current = progress.Copy();
@@ -132,8 +133,8 @@ internal sealed class MatchingState(Plan plan, Progress progress) : TrainingStat
         for (int i = 0; i < steps && current.Step < current.Round.End; i++)
         {
             var key = KeyOfStep(current.Step);
-            paths = Follow(current, key, buffers: paths);
-            current = Match(current, paths, key);
+            paths = SamplePaths(current, key, buffers: paths);
+            current = TakeStep(current, paths, key);
         }
 
         return new MatchingState(plan, current);
@@ -145,16 +146,17 @@ internal sealed class MatchingState(Plan plan, Progress progress) : TrainingStat
         // grow again.
         int limit = (int)Math.Min(int.MaxValue, (long)Step + Math.Max(1, steps));
         bool fillsTime = progress.Round.Number > 1 && Options.TargetError is null;
-        var round = progress.Round with { End = fillsTime ? limit : Math.Min(PlannedSteps, limit), Limit = limit };
+        int end = fillsTime ? limit : Math.Min(PlannedSteps, limit);
+        var round = progress.Round with { End = end, Limit = limit };
         return new MatchingState(plan, progress with { Round = round });
     }
 
     internal override Archive ToArchive() => MatchingArchive.Write(plan, progress);
 
     /// <summary>The paths for a step, in <paramref name="buffers"/> if they fit.</summary>
-    private Paths[] Follow(Progress current, RandomKey key, Paths[]? buffers)
+    private Paths[] SamplePaths(Progress current, RandomKey key, Paths[]? buffers)
     {
-        // Only the run's own key goes on with its sequence. Any other must give other points.
+        // Only the run's own key continues the run's Sobol sequence, since any other key must give other points.
         var sequence = new RandomKey(Seed).Split("sequence");
         bool isOwnKey = key == KeyOfStep(current.Step);
         var batchKey = isOwnKey ? new BatchKey(key, sequence, current.Step) : BatchKey.Alone(key);
@@ -170,18 +172,24 @@ internal sealed class MatchingState(Plan plan, Progress progress) : TrainingStat
     }
 
     /// <summary>Differentiates and descends, in place on the arrays of <paramref name="current"/>.</summary>
-    private Progress Match(Progress current, Paths[] paths, RandomKey key)
+    private Progress TakeStep(Progress current, Paths[] paths, RandomKey key)
     {
         int size = current.Weights.Length;
         var sums = ArrayPool<double>.Shared.Rent(size + 1);
         Ensemble.Differentiate(current.Weights, paths, key, sums);
-        var next = Supervise(current, sums.AsMemory(0, size), sums[size], paths[0].Source, key);
+        var next = ApplyGradient(current, sums.AsMemory(0, size), sums[size], paths[0].Source, key);
         ArrayPool<double>.Shared.Return(sums);
         return next;
     }
 
-    /// <summary>The optimiser's step with the controls around it. The gradient is used up.</summary>
-    private Progress Supervise(Progress current, Memory<double> gradient, double loss, Matcher matcher, RandomKey key)
+    /// <summary>Takes the optimiser's step, then controls substeps and rounds. It overwrites the gradient.</summary>
+    private Progress ApplyGradient(
+        Progress current,
+        Memory<double> gradient,
+        double loss,
+        Matcher matcher,
+        RandomKey key
+    )
     {
         if (!double.IsFinite(loss) || !Spans.AreFinite(gradient.Span))
         {

@@ -86,10 +86,10 @@ internal sealed class Plan
             training.Frame == Framing.Moving
                 ? choice.MovingFrame(clock, cancellation)
                 : Frame.Identity(clock, problem.Dimension);
-        settings = settings with
+        if (options.Precision is null)
         {
-            Precision = options.Precision ?? (frame.FitsSinglePrecision() ? Precision.Bits32 : Precision.Bits64),
-        };
+            settings = settings with { Precision = frame.FitsSinglePrecision() ? Precision.Bits32 : Precision.Bits64 };
+        }
 
         var (flow, weights) = settings.BuildFlow(problem, frame, new RandomKey(seed).Split("weights"));
         string[] notes =
@@ -100,7 +100,8 @@ internal sealed class Plan
             .. Ensemble.Notes(flow, isAskedFor: options.Networks is not null),
         ];
         var model = new Model(start.Law, frame, flow);
-        return (new(problem, settings.ToOptions(options), seed, model, notes, (dynamics, settings)), weights);
+        var plan = new Plan(problem, settings.ToOptions(options), seed, model, notes, known: (dynamics, settings));
+        return (plan, weights);
     }
 
     /// <summary>This run with other parts. Its frame and its network stay, since the weights belong to them.</summary>
@@ -110,6 +111,7 @@ internal sealed class Plan
         return new(Problem, options, Seed, Model, Notes) { Team = Team };
     }
 
+    /// <summary>The matcher for the objective that the settings fix, or else for the round's own.</summary>
     public Matcher MatcherFor(Round round) =>
         matchers.GetOrAdd(Settings.Objective ?? round.Objective, objective => new(this, objective));
 

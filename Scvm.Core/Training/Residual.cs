@@ -34,7 +34,7 @@ internal sealed class Residual
         frame = model.Frame;
         flow = model.Flow;
         pace = Clock.Pace * (strength ?? 1);
-        transportPace = Clock.Pace * (1 - strength ?? 1);
+        transportPace = Clock.Pace * (strength is null ? 1 : 1 - strength.Value);
         var observer = model.Observe(particle, problem.Mass);
         NonlocalTerms = new(dynamics, observer, precision, mostPartners: 1024, transportAll: strength is not null);
     }
@@ -49,9 +49,12 @@ internal sealed class Residual
         get
         {
             var withoutDiffusion = GapTo(dynamics.Drift + (dynamics.General ?? 0));
-            return dynamics.Diffusion is null
-                ? withoutDiffusion
-                : withoutDiffusion + frame.Shrink(pace * NonlocalTerms.Localise(dynamics.Diffuse(Score)));
+            if (dynamics.Diffusion is null)
+            {
+                return withoutDiffusion;
+            }
+
+            return withoutDiffusion + frame.Shrink(pace * NonlocalTerms.Localise(dynamics.Diffuse(Score)));
         }
     }
 
@@ -84,6 +87,8 @@ internal sealed class Residual
         double robustFrom = double.PositiveInfinity
     )
     {
+        // With s the square and c = robustFrom, the loss is 2c(√(1 + s/c) − 1). This form of it has no cancellation,
+        // and is s itself for an infinite c.
         var square = Square(weight);
         var softening = Expr.Sqrt(1 + square * (1 / robustFrom));
         var loss = 2 * importance * square / (1 + softening);
@@ -98,27 +103,29 @@ internal sealed class Residual
     {
         var pressure = Pressure.PerDensity(problem, dynamics);
         var gap = GapTo(dynamics.Drift + (dynamics.General?.Substitute(Score, 0 * Score) ?? 0));
-        Expr force;
+
+        // With g the gap without the score's part and W the weight, the loss is gᵀWg − 2·divergence.
+        Expr weightedGap;
         Expr divergence;
         if (flow is MapFlow map && pressure is not null && dynamics.Diffusion is null)
         {
             // With a weight that is a multiple of LᵀL, the divergence is that of the velocity itself, which a map gives
-            // for a fraction of the cost.
-            var size = Expr.Sum(CompactMatrix.Diagonal(CompactMatrix.Full(weight, frame.Dimension)));
-            var factor = size / Expr.Sum(frame.Spread * frame.Spread);
-            force = factor * frame.LocalGradient(frame.Stretch(gap));
+            // for a fraction of the cost. The multiple is chosen to keep the weight's trace.
+            var trace = Expr.Sum(CompactMatrix.Diagonal(CompactMatrix.Full(weight, frame.Dimension)));
+            var factor = trace / Expr.Sum(frame.Spread * frame.Spread);
+            weightedGap = factor * frame.LocalGradient(frame.Stretch(gap));
             divergence = factor * pace * DivergenceOf(pressure, map);
         }
         else
         {
             var trial = frame.GlobalGradient(CompactMatrix.Times(weight, flow.Trial));
             var flux = dynamics.DiffuseTransposed(trial) + (pressure ?? 0) * trial;
-            force = CompactMatrix.Times(weight, gap);
+            weightedGap = CompactMatrix.Times(weight, gap);
             divergence = DivergenceOf(frame.Shrink(pace * flux), probe);
         }
 
-        var loss = importance * (Expr.Dot(force, gap) - 2 * divergence);
-        return (loss, Gradient(force, divergence, importance));
+        var loss = importance * (Expr.Dot(weightedGap, gap) - 2 * divergence);
+        return (loss, Gradient(weightedGap, divergence, importance));
     }
 
     /// <summary>The flow's velocity less this part of the equation's, and less the parts that are estimated.</summary>
@@ -151,30 +158,30 @@ internal sealed class Residual
     /// </summary>
     private Expr DivergenceOf(Expr flux, Expr? probe)
     {
-        var meanings = Graph
-            .Order([flux])
-            .Where(node => node.Op is Expectation)
-            .ToDictionary(node => node, NonlocalTerms.Localise);
+        var expectations = Graph.Order([flux]).Where(node => node.Op is Expectation);
+        var meanings = expectations.ToDictionary(node => node, NonlocalTerms.Localise);
         meanings[Variables.Position(frame.Dimension)] = frame.Position;
         var local = Graph.Substitute([flux], meanings)[0];
-        return NonlocalTerms.Localise(
-            probe is null ? Derivative.Div(local, frame.Local) : Derivative.ProbedDiv(local, frame.Local, probe)
-        );
+        var z = frame.Local;
+        var divergence = probe is null ? Derivative.Div(local, z) : Derivative.ProbedDiv(local, z, probe);
+        return NonlocalTerms.Localise(divergence);
     }
 
-    /// <summary>The divergence in z of a scalar times a map's velocity, with the density held fixed.</summary>
+    /// <summary>∇·(su) = s∇·u + u·∇s in z, for a scalar s and a map's velocity u, at a fixed density.</summary>
     private Expr DivergenceOf(Expr scalar, MapFlow map)
     {
         var local = scalar.Substitute(Variables.Position(frame.Dimension), frame.Position);
         return NonlocalTerms.Localise(local * map.Expansion + Derivative.Jvp(local, frame.Local, map.Velocity));
     }
 
-    /// <summary>The gradient of 2·importance·(trial·force − divergence) by the weights, for a fixed force.</summary>
-    private Expr[] Gradient(Expr force, Expr divergence, Expr importance)
+    /// <summary>
+    /// The gradient of 2·importance·(trial·weightedGap − divergence) by the weights, with the weighted gap held fixed.
+    /// </summary>
+    private Expr[] Gradient(Expr weightedGap, Expr divergence, Expr importance)
     {
-        var heldForce = Expr.Fresh(frame.Dimension);
-        var work = Expr.Dot(heldForce, NonlocalTerms.Localise(flow.Trial)) - divergence;
-        var slopes = Derivative.Reverse(work, flow.Weights, 2 * importance);
-        return Graph.Substitute(slopes, new() { [heldForce] = force });
+        var heldGap = Expr.Fresh(frame.Dimension);
+        var surrogate = Expr.Dot(heldGap, NonlocalTerms.Localise(flow.Trial)) - divergence;
+        var slopes = Derivative.Reverse(surrogate, flow.Weights, 2 * importance);
+        return Graph.Substitute(slopes, new() { [heldGap] = weightedGap });
     }
 }

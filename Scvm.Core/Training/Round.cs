@@ -5,8 +5,8 @@ namespace Scvm;
 /// a slow machine.
 /// </summary>
 /// <param name="Number">Counted from 1; round 0 is empty, and ends with the verdict on the frame alone.</param>
-/// <param name="Start">The steps taken before it.</param>
-/// <param name="End">The steps taken after it.</param>
+/// <param name="Start">The steps that the run has taken when it starts.</param>
+/// <param name="End">The steps that the run has taken when it ends.</param>
 internal sealed record Round(int Number, int Start, int End)
 {
     /// <summary>The objective, where the settings leave it open.</summary>
@@ -33,7 +33,7 @@ internal sealed record Round(int Number, int Start, int End)
             Objective = objective,
         };
 
-    /// <summary>This round once more from <paramref name="step"/> on, more cautiously.</summary>
+    /// <summary>This round once more from <paramref name="step"/> on, by parts and at a lower rate.</summary>
     public Round Again(int step) =>
         this with
         {

@@ -18,6 +18,9 @@ internal sealed record Settings(
     Precision Precision
 )
 {
+    // The paper follows its paths to this tolerance.
+    private const double DefaultTolerance = 1e-4;
+
     public Tracing Tracing => new(Precision, Divergence, Integrator == Integrator.Adaptive ? Tolerance : null);
 
     /// <summary>
@@ -28,30 +31,30 @@ internal sealed record Settings(
         OptionCheck.Run(problem, dynamics, options);
         var training = options.Training ?? Training.Of(options.Recipe);
         var defaults = training.Defaults(problem, dynamics, options);
-        var shape = new NetworkShape(
-            options.Width ?? defaults.Width!.Value,
-            options.Depth ?? defaults.Depth!.Value,
-            options.LayerNorm ?? defaults.LayerNorm!.Value
-        )
+        int width = options.Width ?? defaults.Width!.Value;
+        int depth = options.Depth ?? defaults.Depth!.Value;
+        bool layerNorm = options.LayerNorm ?? defaults.LayerNorm!.Value;
+        var shape = new NetworkShape(width, depth, layerNorm)
         {
             Members = options.Networks ?? defaults.Networks!.Value,
             IsDriven = Traits.IsDriven(dynamics),
         };
+        var framed = training with { Frame = options.Frame ?? training.Frame };
+
+        // A given tolerance asks for the integrator that takes one.
+        var impliedIntegrator = options.Tolerance is null ? defaults.Integrator!.Value : Integrator.Adaptive;
         return new(
-            training with
-            {
-                Frame = options.Frame ?? training.Frame,
-            },
-            defaults.Method!.Value,
-            options.Objective ?? defaults.Objective,
-            options.Divergence ?? defaults.Divergence!.Value,
-            options.Integrator ?? (options.Tolerance is null ? defaults.Integrator!.Value : Integrator.Adaptive),
-            options.Tolerance ?? 1e-4,
-            shape,
-            options.Batch ?? defaults.Batch!.Value,
-            options.Times ?? defaults.Times!.Value,
-            options.LearningRate ?? defaults.LearningRate!.Value,
-            options.Precision ?? Precision.Bits32
+            Training: framed,
+            Method: defaults.Method!.Value,
+            Objective: options.Objective ?? defaults.Objective,
+            Divergence: options.Divergence ?? defaults.Divergence!.Value,
+            Integrator: options.Integrator ?? impliedIntegrator,
+            Tolerance: options.Tolerance ?? DefaultTolerance,
+            Shape: shape,
+            Batch: options.Batch ?? defaults.Batch!.Value,
+            Times: options.Times ?? defaults.Times!.Value,
+            LearningRate: options.LearningRate ?? defaults.LearningRate!.Value,
+            Precision: options.Precision ?? Precision.Bits32
         );
     }
 

@@ -1,13 +1,28 @@
+using static System.FormattableString;
+
 namespace Scvm;
 
 /// <summary>A computed solution, with what it came from. It is immutable, and threads may share it.</summary>
+/// <example>
+/// <code>
+/// ILaw law = solution.At(1);
+/// double[] logDensities = law.LogDensity([[0, 0], [1, 0.5]]);
+/// double[][] samples = law.Sample(100, key);
+/// Console.WriteLine(solution.Verdict);
+/// </code>
+/// </example>
 public sealed class Solution : ISolution
 {
     private readonly Func<double, ILaw> lawAt;
     private readonly Lazy<Verdict?> verdict;
 
-    internal Solution(TrainingState state, Func<double, ILaw> lawAt, IFlow? flow, Func<Verdict?> assess) =>
-        (State, this.lawAt, Flow, verdict) = (state, lawAt, flow, new(assess));
+    internal Solution(TrainingState state, Func<double, ILaw> lawAt, IFlow? flow, Func<Verdict?> assess)
+    {
+        State = state;
+        Flow = flow;
+        this.lawAt = lawAt;
+        verdict = new(assess);
+    }
 
     /// <summary>The training state that this is the solution of, with the problem, settings and seed.</summary>
     public TrainingState State { get; }
@@ -29,8 +44,10 @@ public sealed class Solution : ISolution
     /// <summary>The solution's own measure of its error. Every method gives one.</summary>
     public Verdict? Verdict => verdict.Value;
 
+    /// <summary>Answers <see cref="ErrorsAt"/>. Only a run that checks its error sets it.</summary>
     internal Func<double[], MeasuredError[]> Measurer { get; init; } = _ => [];
 
+    /// <summary>Answers <see cref="RefinedLogDensity"/>. Only a supervised run sets it.</summary>
     internal Func<double, double[][], int, RandomKey, Measurement[]> Refiner { get; init; } =
         (_, _, _, _) => throw new InputException("This solution's densities cannot be refined.");
 
@@ -58,20 +75,33 @@ public sealed class Solution : ISolution
     /// The probability current at each point: the velocity times the density, which includes the mass.
     /// </summary>
     /// <exception cref="InputException">The solution has no velocity.</exception>
+    /// <example><code>double[] current = solution.Current(1, [[0.5, 0]])[0];</code></example>
     public double[][] Current(double time, double[][] points)
     {
         var flow = Flow ?? throw new InputException("This solution has no velocity, so it has no current.");
         double[] densities = Array.ConvertAll(At(time).LogDensity(points), value => Problem.Mass * Math.Exp(value));
-        var velocities = new Queue<double[]>(flow.Velocity(time, [.. points.Where((_, k) => densities[k] > 0)]));
-        double[] Flux(double density) =>
-            density > 0 ? Array.ConvertAll(velocities.Dequeue(), v => density * v) : new double[Dimension];
-        return Array.ConvertAll(densities, Flux);
+
+        // The velocity is asked for only where there is mass, since it may have no value elsewhere.
+        int[] occupied = [.. Enumerable.Range(0, densities.Length).Where(k => densities[k] > 0)];
+        double[][] velocities = flow.Velocity(time, [.. occupied.Select(k => points[k])]);
+        double[][] currents = Array.ConvertAll(densities, _ => new double[Dimension]);
+        foreach (var (k, velocity) in occupied.Zip(velocities))
+        {
+            currents[k] = Array.ConvertAll(velocity, component => densities[k] * component);
+        }
+
+        return currents;
     }
 
     /// <summary>The problem's size and the verdict.</summary>
-    public override string ToString() =>
-        Problem.IsStationary
-            ? $"Steady state in dimension {Dimension}. {Verdict}"
-            : FormattableString.Invariant($"Solution in dimension {Dimension} for t in [0, {Time}], ")
-                + FormattableString.Invariant($"after {State.Step} steps. {Verdict}").TrimEnd();
+    public override string ToString()
+    {
+        if (Problem.IsStationary)
+        {
+            return $"Steady state in dimension {Dimension}. {Verdict}";
+        }
+
+        string size = Invariant($"Solution in dimension {Dimension} for t in [0, {Time}]");
+        return Invariant($"{size}, after {State.Step} steps. {Verdict}").TrimEnd();
+    }
 }

@@ -1,6 +1,7 @@
 namespace Scvm;
 
 /// <summary>A family of defaults.</summary>
+/// <example><code>var options = new SolverOptions { Recipe = Recipe.Paper };</code></example>
 public enum Recipe
 {
     /// <summary>Settings chosen from the problem's measured properties.</summary>
@@ -11,6 +12,7 @@ public enum Recipe
 }
 
 /// <summary>How the solution is represented and found.</summary>
+/// <example><code>var options = new SolverOptions { Method = Method.Grid };</code></example>
 public enum Method
 {
     /// <summary>Velocity matching with a network for the velocity.</summary>
@@ -52,6 +54,7 @@ public enum Method
 }
 
 /// <summary>How the score enters the loss.</summary>
+/// <example><code>var options = new SolverOptions { Objective = Objective.Score };</code></example>
 public enum Objective
 {
     /// <summary>Through integration by parts, as a divergence.</summary>
@@ -62,6 +65,7 @@ public enum Objective
 }
 
 /// <summary>The coordinates in which a flow is learned.</summary>
+/// <example><code>var options = new SolverOptions { Frame = Framing.None };</code></example>
 public enum Framing
 {
     /// <summary>Coordinates that follow the solution's centre and spread.</summary>
@@ -72,6 +76,7 @@ public enum Framing
 }
 
 /// <summary>How training follows paths.</summary>
+/// <example><code>var options = new SolverOptions { Integrator = Integrator.Rk4, Substeps = 2 };</code></example>
 public enum Integrator
 {
     /// <summary>Dormand-Prince steps chosen to meet a tolerance.</summary>
@@ -84,6 +89,13 @@ public enum Integrator
 /// <summary>
 /// The choices that a user may make about solving. Whatever is left null follows from the recipe and the problem.
 /// </summary>
+/// <example>
+/// <code>
+/// var options = new SolverOptions { Method = Method.Node, Width = 4, Depth = 1, Batch = 8, Iterations = 2 };
+/// var brief = Solver.Solve(problem, options);
+/// double? chosenRate = brief.State.Options.LearningRate;
+/// </code>
+/// </example>
 public sealed record SolverOptions
 {
     /// <summary>The family of defaults.</summary>
@@ -136,7 +148,7 @@ public sealed record SolverOptions
     /// <summary>The number of steps: the paper's N. If given, it is run in full.</summary>
     public int? Iterations { get; init; }
 
-    /// <summary>Adam's first learning rate: the paper's η.</summary>
+    /// <summary>The optimiser's first learning rate: the paper's η.</summary>
     public double? LearningRate { get; init; }
 
     /// <summary>The arithmetic of training and queries.</summary>
@@ -166,19 +178,18 @@ public sealed record SolverOptions
     public double? Accuracy { get; init; }
 
     /// <summary>Whether any option belongs to velocity matching, so that no other method may take over.</summary>
-    internal bool AsksForMatching =>
-        this with
+    internal bool AsksForMatching
+    {
+        get
         {
-            Recipe = null,
-            MaxSeconds = null,
-            Accuracy = null,
-            Step = null,
-            Particles = null,
-        } != new SolverOptions()
-        || Recipe == Scvm.Recipe.Paper;
+            // Other methods take these options too, so they are cleared. Any that is left belongs to velocity matching.
+            var rest = this with { Recipe = null, MaxSeconds = null, Accuracy = null, Step = null, Particles = null };
+            return Recipe == Scvm.Recipe.Paper || rest != new SolverOptions();
+        }
+    }
 
     /// <summary>Whether any option speaks of integrating paths.</summary>
-    internal bool NamesIntegrator => this is not { Integrator: null, Substeps: null, Tolerance: null };
+    internal bool NamesIntegrator => Integrator is not null || Substeps is not null || Tolerance is not null;
 
     /// <summary>Whether any option has a meaning only for a network that is the velocity.</summary>
     internal bool NeedsVelocityNetwork => NamesIntegrator || Networks > 1 || Training?.Network.HasMap == false;

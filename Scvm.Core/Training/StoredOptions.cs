@@ -10,40 +10,37 @@ internal static class StoredOptions
     private const string Custom = "custom-";
 
     /// <summary>The options that are set.</summary>
-    public static JsonObject Write(SolverOptions options) =>
-        new(
-            new Dictionary<string, JsonNode?>
-            {
-                ["recipe"] = OwnParts(options) is null ? Word(options.Recipe) : Custom + Word(options.Training!.Recipe),
-                ["own_parts"] = OwnParts(options),
-                ["frame"] = Word(options.Frame),
-                ["method"] = Word(options.Method),
-                ["objective"] = Word(options.Objective),
-                ["divergence"] = Word(options.Divergence),
-                ["integrator"] = Word(options.Integrator),
-                ["tolerance"] = options.Tolerance,
-                ["substeps"] = options.Substeps,
-                ["width"] = options.Width,
-                ["depth"] = options.Depth,
-                ["layer_norm"] = options.LayerNorm,
-                ["networks"] = options.Networks,
-                ["batch"] = options.Batch,
-                ["times"] = options.Times,
-                ["iterations"] = options.Iterations,
-                ["learning_rate"] = options.LearningRate,
-                ["precision"] = options.Precision switch
-                {
-                    Precision.Bits32 => "single",
-                    Precision.Bits64 => "double",
-                    _ => null,
-                },
-                ["target_error"] = options.TargetError,
-                ["max_seconds"] = options.MaxSeconds,
-                ["step"] = options.Step,
-                ["particles"] = options.Particles,
-                ["accuracy"] = options.Accuracy,
-            }.Where(entry => entry.Value is not null)
-        );
+    public static JsonObject Write(SolverOptions options)
+    {
+        string? ownParts = OwnParts(options);
+        var entries = new Dictionary<string, JsonNode?>
+        {
+            ["recipe"] = ownParts is null ? Word(options.Recipe) : Custom + Word(options.Training!.Recipe),
+            ["own_parts"] = ownParts,
+            ["frame"] = Word(options.Frame),
+            ["method"] = Word(options.Method),
+            ["objective"] = Word(options.Objective),
+            ["divergence"] = Word(options.Divergence),
+            ["integrator"] = Word(options.Integrator),
+            ["tolerance"] = options.Tolerance,
+            ["substeps"] = options.Substeps,
+            ["width"] = options.Width,
+            ["depth"] = options.Depth,
+            ["layer_norm"] = options.LayerNorm,
+            ["networks"] = options.Networks,
+            ["batch"] = options.Batch,
+            ["times"] = options.Times,
+            ["iterations"] = options.Iterations,
+            ["learning_rate"] = options.LearningRate,
+            ["precision"] = PrecisionWord(options.Precision),
+            ["target_error"] = options.TargetError,
+            ["max_seconds"] = options.MaxSeconds,
+            ["step"] = options.Step,
+            ["particles"] = options.Particles,
+            ["accuracy"] = options.Accuracy,
+        };
+        return new(entries.Where(entry => entry.Value is not null));
+    }
 
     public static SolverOptions Read(JsonElement stored)
     {
@@ -70,9 +67,7 @@ internal static class StoredOptions
             Times = Given("times")?.GetInt32(),
             Iterations = Given("iterations")?.GetInt32(),
             LearningRate = Given("learning_rate")?.GetDouble(),
-            Precision = Given("precision") is { } precision
-                ? (precision.ValueEquals("double") ? Precision.Bits64 : Precision.Bits32)
-                : null,
+            Precision = Given("precision") is { } precision ? PrecisionOf(precision) : null,
             TargetError = Given("target_error")?.GetDouble(),
             MaxSeconds = Given("max_seconds")?.GetDouble(),
             Step = Given("step")?.GetDouble(),
@@ -87,25 +82,39 @@ internal static class StoredOptions
 
     /// <summary>The inverse of <see cref="Word"/>.</summary>
     public static T Meaning<T>(JsonElement word)
-        where T : struct, Enum =>
-        Enum.TryParse(
-            typeof(T),
-            word.GetString()?.Replace("-", "", StringComparison.Ordinal),
-            ignoreCase: true,
-            out object? choice
-        )
-            ? (T)choice
-            : throw new InputException(
-                $"It uses the {typeof(T).Name.ToLowerInvariant()} '{word}', which this Scvm does not have. "
-                    + "Install a newer Scvm."
-            );
+        where T : struct, Enum
+    {
+        string? name = word.GetString()?.Replace("-", "", StringComparison.Ordinal);
+        if (Enum.TryParse(name, ignoreCase: true, out T choice))
+        {
+            return choice;
+        }
+
+        throw new InputException(
+            $"It uses the {typeof(T).Name.ToLowerInvariant()} '{word}', which this Scvm does not have. "
+                + "Install a newer Scvm."
+        );
+    }
+
+    private static string? PrecisionWord(Precision? precision) =>
+        precision switch
+        {
+            Precision.Bits32 => "single",
+            Precision.Bits64 => "double",
+            _ => null,
+        };
+
+    private static Precision PrecisionOf(JsonElement word) =>
+        word.ValueEquals("double") ? Precision.Bits64 : Precision.Bits32;
 
     private static string? OwnParts(SolverOptions options) =>
         options.Training?.OwnParts is { Count: > 0 } parts ? string.Join(", ", parts) : null;
 
-    private static Training WithLostParts(JsonElement recipe, JsonElement parts) =>
-        Training.Of(recipe.ValueEquals(Custom + Word(Recipe.Paper)) ? Recipe.Paper : Recipe.Auto) with
-        {
-            LostParts = parts.ToString().Split(", "),
-        };
+    /// <summary>The stored recipe, marked with the parts that were the user's code and could not be stored.</summary>
+    private static Training WithLostParts(JsonElement recipe, JsonElement parts)
+    {
+        bool isPaper = recipe.ValueEquals(Custom + Word(Recipe.Paper));
+        var training = isPaper ? Training.Paper : Training.Default;
+        return training with { LostParts = parts.ToString().Split(", ") };
+    }
 }

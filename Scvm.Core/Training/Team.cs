@@ -52,10 +52,15 @@ internal sealed record Team(int Rank, int Size, Action<double[], int> Sum)
     {
         var (first, count) = Share(batch);
         int size = rows.Length / groups / count;
-        var whole = Size == 1 ? rows : new double[groups * batch * size];
-        for (int group = 0; Size > 1 && group < groups; group++)
+        double[] whole = rows;
+        if (Size > 1)
         {
-            Array.Copy(rows, group * count * size, whole, (group * batch + first) * size, count * size);
+            // Each process leaves zeros in the others' places, so the sum over the processes is the whole batch.
+            whole = new double[groups * batch * size];
+            for (int group = 0; group < groups; group++)
+            {
+                Array.Copy(rows, group * count * size, whole, (group * batch + first) * size, count * size);
+            }
         }
 
         Sum(whole, whole.Length);
@@ -66,14 +71,18 @@ internal sealed record Team(int Rank, int Size, Action<double[], int> Sum)
     public double[] Keep(double[] whole, int groups, int batch)
     {
         var (first, count) = Share(batch);
+        if (Size == 1)
+        {
+            return whole;
+        }
+
         int size = whole.Length / groups / batch;
-        return Size == 1
-            ? whole
-            :
-            [
-                .. Enumerable
-                    .Range(0, groups)
-                    .SelectMany(group => new ArraySegment<double>(whole, (group * batch + first) * size, count * size)),
-            ];
+        var rows = new double[groups * count * size];
+        for (int group = 0; group < groups; group++)
+        {
+            Array.Copy(whole, (group * batch + first) * size, rows, group * count * size, count * size);
+        }
+
+        return rows;
     }
 }

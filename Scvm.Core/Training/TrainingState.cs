@@ -10,7 +10,8 @@ namespace Scvm;
 /// <example>
 /// The paper's Algorithm 1, from its stages:
 /// <code>
-/// var state = Solver.Init(problem);
+/// var options = new SolverOptions { Method = Method.Node, Width = 4, Depth = 1, Batch = 8, Iterations = 2 };
+/// var state = Solver.Init(problem, options);
 /// while (!state.IsFinished)
 /// {
 ///     var batch = state.Sample(state.NextKey);
@@ -68,6 +69,13 @@ public abstract class TrainingState
 
     /// <summary>The state after one step on a batch of this training.</summary>
     /// <exception cref="NumericalException">The loss or its gradient is not finite.</exception>
+    /// <example>
+    /// <code>
+    /// var options = new SolverOptions { Method = Method.Node, Width = 4, Depth = 1, Batch = 8, Iterations = 2 };
+    /// var state = Solver.Init(problem, options);
+    /// state = state.Update(state.Sample(state.NextKey));
+    /// </code>
+    /// </example>
     public abstract TrainingState Update(Batch batch);
 
     /// <summary>The loss on a batch of this training, and its gradient at this state's weights.</summary>
@@ -82,6 +90,13 @@ public abstract class TrainingState
     public TrainingState Apply(Gradient gradient) => WithInner(Matching().Descend(gradient));
 
     /// <summary>This state with other weights, such as those of an earlier run with the same network.</summary>
+    /// <example>
+    /// <code>
+    /// var options = new SolverOptions { Method = Method.Node, Width = 4, Depth = 1, Batch = 8, Iterations = 2 };
+    /// var state = Solver.Init(problem, options);
+    /// var halved = state.WithWeights([.. state.Weights.Select(weight => weight / 2)]);
+    /// </code>
+    /// </example>
     public TrainingState WithWeights(IReadOnlyList<double> weights)
     {
         var matching = Matching();
@@ -95,11 +110,19 @@ public abstract class TrainingState
 
     /// <summary>
     /// This state with the points, loss, optimiser and stopping rule of <paramref name="training"/>. The frame, the
-    /// network, the times and the current round stay. A loaded run gets back in this way the parts that were your code.
+    /// network, the times and the current round stay. This gives a loaded run back the parts that were your code.
     /// </summary>
+    /// <example>
+    /// <code>
+    /// var options = new SolverOptions { Method = Method.Node, Width = 4, Depth = 1, Batch = 8, Iterations = 2 };
+    /// var state = Solver.Init(problem, options);
+    /// state = state.WithTraining(Training.Default with { Optimiser = Optimiser.Adam(0.9, 0.99) });
+    /// </code>
+    /// </example>
     public TrainingState WithTraining(Training training) => WithInner(Matching().Retrained(training));
 
     /// <summary>The solution that the current weights stand for.</summary>
+    /// <example><code>double[][] samples = solution.State.ToSolution().At(1).Sample(100, key);</code></example>
     public abstract Solution ToSolution();
 
     /// <summary>The progress, in a line.</summary>
@@ -127,7 +150,11 @@ public abstract class TrainingState
         for (int i = 0; i < count && !state.IsFinished; i++)
         {
             var next = stage(state);
-            if (next.Step <= state.Step && !next.IsFinished && next.Inner.GetType() == state.Inner.GetType())
+            bool hasAdvanced = next.Step > state.Step || next.IsFinished;
+
+            // A change of method is progress too, even without a step.
+            bool hasChangedMethod = next.Inner.GetType() != state.Inner.GetType();
+            if (!hasAdvanced && !hasChangedMethod)
             {
                 throw new InputException(
                     $"Your stage took no step from step {state.Step}, so the run would never end. "

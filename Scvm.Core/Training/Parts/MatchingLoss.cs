@@ -1,6 +1,12 @@
 namespace Scvm;
 
 /// <summary>A sampled point of the current flow, in the equation's own units.</summary>
+/// <example>
+/// <code>
+/// Expr Compression(LossPoint point) => Expr.Pow(Derivative.Div(point.Velocity, point.Position), 2);
+/// var loss = MatchingLoss.Preconditioned.Plus(point => 0.01 * Compression(point));
+/// </code>
+/// </example>
 public sealed class LossPoint
 {
     internal LossPoint(Expr position, Expr velocity)
@@ -23,6 +29,7 @@ public sealed class LossPoint
 /// What a step descends: the mean over the batch of the weighted square of v − f, and of any further terms. The points
 /// and the target f are held fixed. <see cref="SolverOptions.Objective"/> says how the score enters.
 /// </summary>
+/// <example><code>var training = Training.Default with { Loss = MatchingLoss.Paper };</code></example>
 public sealed record MatchingLoss
 {
     private MatchingLoss(Func<Residual, Expr> weight) => Weight = weight;
@@ -67,7 +74,8 @@ public sealed record MatchingLoss
         foreach (var term in Terms)
         {
             var x = Variables.Position(model.Frame.Dimension);
-            var value = term(new(x, model.Velocity.Substitute(model.Frame.Local, model.Local)));
+            var velocity = model.Velocity.Substitute(model.Frame.Local, model.Local);
+            var value = term(new LossPoint(x, velocity));
             if (value.Size != 1)
             {
                 throw new InputException($"A term of the loss must be a scalar, not {value.ShapeText}. Sum it.");

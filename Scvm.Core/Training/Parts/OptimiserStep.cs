@@ -5,6 +5,12 @@ namespace Scvm;
 /// <param name="StepsInRound">How many steps the current round has taken before this one.</param>
 /// <param name="RoundLength">How many steps the current round is to take.</param>
 /// <param name="LearningRate">The option <see cref="SolverOptions.LearningRate"/>.</param>
+/// <example>
+/// <code>
+/// var step = new OptimiserStep(Number: 26, StepsInRound: 25, RoundLength: 100, LearningRate: 0.01);
+/// double quarter = step.Fraction;
+/// </code>
+/// </example>
 public sealed record OptimiserStep(int Number, int StepsInRound, int RoundLength, double LearningRate)
 {
     /// <summary>

@@ -3,9 +3,10 @@ using System.Buffers;
 namespace Scvm;
 
 /// <summary>Where a batch's starting points come from, and how its times are spread.</summary>
+/// <example><code>var training = Training.Default with { Points = PointSource.Independent };</code></example>
 public sealed class PointSource
 {
-    // A point in the furthest tail counts a thousandth.
+    // The importance of a point in the furthest tail is 1 − TailBias, a thousandth.
     private const double TailBias = 0.999;
 
     private readonly Action<Distribution, Memory<double>, BatchKey> draw;
@@ -21,6 +22,7 @@ public sealed class PointSource
     /// </summary>
     public static PointSource Balanced { get; } = new(DrawFromSequence) { HasGradedTimes = true, FavoursTails = true };
 
+    /// <summary>Whether the clock is <see cref="FrameChoice.GradedClock"/>, and not uniform.</summary>
     internal bool HasGradedTimes { get; private init; }
 
     /// <summary>Whether to use <see cref="DrawTailHeavy"/> where that is possible.</summary>
@@ -85,7 +87,10 @@ public sealed class PointSource
         for (int i = 0; i < phases.Length; i++)
         {
             phases[i] = (i + place) / phases.Length;
-            place = HasGradedTimes ? place : stream.NextUniform();
+            if (!HasGradedTimes)
+            {
+                place = stream.NextUniform();
+            }
         }
     }
 

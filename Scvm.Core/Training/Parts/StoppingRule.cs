@@ -4,6 +4,7 @@ namespace Scvm;
 /// When a run ends. A run is made of rounds, each with its own schedule of the learning rate.
 /// <see cref="SolverOptions.Iterations"/> overrides any rule.
 /// </summary>
+/// <example><code>var training = Training.Default with { Stopping = StoppingRule.AfterSteps(2000) };</code></example>
 public sealed class StoppingRule
 {
     private StoppingRule(Func<RoundOutcome, int> nextLength) => NextLength = nextLength;
@@ -34,12 +35,21 @@ public sealed class StoppingRule
     /// <example>
     /// <code>var rule = StoppingRule.InRounds((steps, verdict) => verdict.Error > 1e-3 ? 500 : 0);</code>
     /// </example>
-    public static StoppingRule InRounds(Func<int, Verdict, int> nextLength) =>
-        new(outcome =>
-            outcome.Verdict.Error <= outcome.Plan.Options.TargetError
-                ? 0
-                : Math.Min(nextLength(outcome.Round.End, outcome.Verdict), outcome.Round.StepsLeftAfter)
-        );
+    public static StoppingRule InRounds(Func<int, Verdict, int> nextLength)
+    {
+        int WithinLimits(RoundOutcome outcome)
+        {
+            if (outcome.Verdict.Error <= outcome.Plan.Options.TargetError)
+            {
+                return 0;
+            }
+
+            int wanted = nextLength(outcome.Round.End, outcome.Verdict);
+            return Math.Min(wanted, outcome.Round.StepsLeftAfter);
+        }
+
+        return new(WithinLimits);
+    }
 }
 
 /// <summary>What is known at the end of a round.</summary>

@@ -108,7 +108,7 @@ public sealed record Training
     internal static Training Of(Recipe? recipe) => recipe == Recipe.Paper ? Paper : Default;
 
     /// <summary>
-    /// Refuses to go on without parts that were lost. A network never is: it is saved as an expression.
+    /// Refuses to go on without parts that were lost in saving. A network is saved as an expression, so it is kept.
     /// </summary>
     internal void RequireAllParts()
     {
