@@ -15,7 +15,7 @@ let private cases () =
       example "van-der-pol", Truths.fineGrid 5e-5, [ usual; by Method.Mixture ]
       ("linear, from a mixture in 10 dimensions", Problems.fromMixture 10),
       Truths.closedForm,
-      [ shortNode 300; by Method.Mixture ]
+      [ usual; shortNode 300; by Method.Mixture ]
       example "oblique-wells", Truths.obliqueWells, [ usual; shortNode 300; shortNode 3000 ]
       example "ring", Truths.settledRing, [ usual; shortNode 300 ] ]
 

@@ -32,11 +32,11 @@ let private entries =
       entry "kepler" "Orbits" [ 0.0; 0.3; 1.0 ]
       entry "oblique-wells" "Metastability" [ 0.0; 0.2; 1.0 ]
       entry "ring" "Lattice fields" [ 0.0; 0.2; 1.0 ]
+      entry "lorenz-96" "Weather" [ 0.0; 0.5; 1.0 ]
       entry "circle" "Synchronisation" [ 0.0; 0.4; 1.0 ]
       entry "porous-heaps" "Porous media" [ 0.0; 0.2; 1.0 ]
       entry "neuron" "Neuroscience" [ 0.0; 0.2; 1.0 ]
-      { entry "obstacles" "Transport" [ 0.1; 0.3; 1.0 ] with
-          Settings = [ "solver.iterations=3000" ] }
+      entry "obstacles" "Transport" [ 0.1; 0.3; 1.0 ]
       { entry "digits" "Shapes" [ 1.0 / 3.0; 2.0 / 3.0; 1.0 ] with
           Settings = [ "solver.iterations=4000" ] } ]
 

@@ -5,7 +5,7 @@ namespace Scvm;
 /// <summary>The methods to try, in order, and why the first is not velocity matching if it is not.</summary>
 /// <param name="Methods">The methods. <see cref="Method.Node"/> stands for either of the paper's flows.</param>
 /// <param name="Reason">The end of a sentence.</param>
-internal sealed record Itinerary(Method[] Methods, string? Reason = null);
+internal sealed record MethodOrder(Method[] Methods, string? Reason = null);
 
 /// <summary>
 /// The policy for choosing a method where the user names none. Velocity matching comes first, unless the equation has
@@ -32,12 +32,13 @@ internal static class MethodChoice
 
     /// <summary>
     /// The error after the first round of matching that the second round will not mend: it gains a factor of about
-    /// four.
+    /// four. In many dimensions that first look is at the draws alone, which show only half of the error.
     /// </summary>
-    public static double Hopeless(Problem problem) => Math.Min(4 * Tolerated(problem), 0.7);
+    public static double Hopeless(Problem problem) =>
+        DensityForm.MayFactorise(problem) ? 2 * Tolerated(problem) : 4 * Tolerated(problem);
 
     /// <exception cref="NumericalException">A pilot simulation shows that the solution explodes.</exception>
-    public static Itinerary For(Pilot pilot, CancellationToken cancellation)
+    public static MethodOrder For(Pilot pilot, CancellationToken cancellation)
     {
         var problem = pilot.Problem;
         var dynamics = pilot.Dynamics;

@@ -115,7 +115,9 @@ internal sealed class DriftFlow(Problem problem, Dynamics dynamics, StepPlan ste
         return bestGain > LeastGain ? time - SpanOfFit * (time - best) : time;
     }
 
-    /// <summary>The mean log likelihood of the best Gaussian, −½ log det C up to a constant; NaN if there is none.</summary>
+    /// <summary>
+    /// The mean log likelihood of the best Gaussian, −½ log det C up to a constant; NaN if there is none.
+    /// </summary>
     private double GaussianLikelihood(double[] points)
     {
         if (!Spans.AreFinite(points))

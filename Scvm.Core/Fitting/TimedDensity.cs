@@ -26,7 +26,9 @@ internal sealed record TimedDensity(FittedDensity Fit, DriftFlow Flow, double Fi
 
     public double[] LogDensity(double[][] points) => LogDensityFlat(Points.Flatten(points, Dimension));
 
-    /// <summary>The log density at points that lie end to end. There is no mass where a path comes from infinity.</summary>
+    /// <summary>
+    /// The log density at points that lie end to end. There is no mass where a path comes from infinity.
+    /// </summary>
     public double[] LogDensityFlat(double[] points)
     {
         if (!IsUnfolded)

@@ -8,13 +8,18 @@ namespace Scvm;
 /// <param name="Velocity">dz/dτ at z.</param>
 /// <param name="Map">Where the point that starts at z is at the phase.</param>
 /// <param name="Origin">Where the point that is at z started.</param>
-/// <param name="LogShrinkage">The log-determinant of the Jacobian of <paramref name="Origin"/>.</param>
-internal sealed record MapFlow(IReadOnlyList<Expr> Weights, Expr Velocity, Expr Map, Expr Origin, Expr LogShrinkage)
-    : Flow(Weights, Velocity)
+/// <param name="InverseLogDeterminant">The log-determinant of the Jacobian of <paramref name="Origin"/>.</param>
+internal sealed record MapFlow(
+    IReadOnlyList<Expr> Weights,
+    Expr Velocity,
+    Expr Map,
+    Expr Origin,
+    Expr InverseLogDeterminant
+) : Flow(Weights, Velocity)
 {
     /// <summary>
-    /// ∇·velocity, as the rate at which volume grows along a path: −d/dε LogShrinkage(τ + ε, z + ε·velocity) at ε = 0.
-    /// That takes one derivative instead of d.
+    /// ∇·velocity, as the rate at which volume grows along a path: −d/dε InverseLogDeterminant(τ + ε, z + ε·velocity)
+    /// at ε = 0. That takes one derivative instead of d.
     /// </summary>
     public Expr Expansion
     {
@@ -27,7 +32,7 @@ internal sealed record MapFlow(IReadOnlyList<Expr> Weights, Expr Velocity, Expr 
                     [Clock.Phase] = Clock.Phase + step,
                     [Local] = Local + step * Velocity,
                 };
-                return Graph.Substitute([LogShrinkage], alongPath)[0];
+                return Graph.Substitute([InverseLogDeterminant], alongPath)[0];
             }
 
             return -Derivative.Diff(Later, 0);
@@ -36,12 +41,12 @@ internal sealed record MapFlow(IReadOnlyList<Expr> Weights, Expr Velocity, Expr 
 
     public override ITracer Forward(Particle particle, Tracing tracing)
     {
-        // By the change of variables, log p(z) = log p₀(Origin(z)) + LogShrinkage(z). The score is its gradient, in
-        // which the particle's first score stands for ∇log p₀.
+        // By the change of variables, log p(z) = log p₀(Origin(z)) + InverseLogDeterminant(z). The score is its
+        // gradient, in which the particle's first score stands for ∇log p₀.
         var arrived = particle.Of(
             Local,
-            () => Derivative.Grad(Expr.Dot(Origin, particle.Score) + LogShrinkage, Local),
-            () => particle.LogDensity + LogShrinkage
+            () => Derivative.Grad(Expr.Dot(Origin, particle.Score) + InverseLogDeterminant, Local),
+            () => particle.LogDensity + InverseLogDeterminant
         );
         var destination = Map.Substitute(Local, particle.Position);
         return new ClosedForm(this, particle, arrived.Substitute(Local, destination), tracing.Precision);
@@ -49,7 +54,7 @@ internal sealed record MapFlow(IReadOnlyList<Expr> Weights, Expr Velocity, Expr 
 
     public override IRetracer Backward(Particle particle, Tracing tracing)
     {
-        var moved = particle.Of(Origin, () => particle.Score, () => particle.LogDensity - LogShrinkage);
+        var moved = particle.Of(Origin, () => particle.Score, () => particle.LogDensity - InverseLogDeterminant);
         return new ClosedForm(this, particle, moved.Substitute(Local, particle.Position), tracing.Precision);
     }
 

@@ -6,65 +6,71 @@ namespace Scvm;
 /// </summary>
 /// <param name="Map">Where z goes.</param>
 /// <param name="Inverse">Where z came from.</param>
-/// <param name="LogShrinkage">The log-determinant of the Jacobian of <paramref name="Inverse"/>.</param>
-internal sealed record CouplingLayer(Expr Map, Expr Inverse, Expr LogShrinkage)
+/// <param name="InverseLogDeterminant">The log-determinant of the Jacobian of <paramref name="Inverse"/>.</param>
+internal sealed record CouplingLayer(Expr Map, Expr Inverse, Expr InverseLogDeterminant)
 {
     // Past this many widths from its centre a bend is a pure shift, and sinh would overflow.
     private const double BendReach = 15;
 
+    /// <summary>A layer with new weights.</summary>
     /// <param name="z">The variable.</param>
     /// <param name="active">The coordinates that move.</param>
-    /// <param name="bends">How many bends there are, and where they start.</param>
+    /// <param name="shape">The layer's bends, and the bound on its scaling.</param>
     /// <param name="number">The layer's place in the flow.</param>
     /// <param name="condition">From the other coordinates, gives a source of new parameter vectors by size.</param>
     public static CouplingLayer Of(
         Expr z,
         int[] active,
-        Bends bends,
+        CouplingShape shape,
         int number,
         Func<Expr?, Func<int, Expr>> condition
     )
     {
         int[] passive = [.. Enumerable.Range(0, z.Size).Except(active)];
         Expr Pick(int[] indices) => Expr.Stack([.. indices.Select(i => z[i])]);
-        Expr Merge(Expr moved) =>
-            Expr.Stack([
-                .. Enumerable.Range(0, z.Size).Select(i => active.Contains(i) ? moved[Array.IndexOf(active, i)] : z[i]),
-            ]);
+        Expr Merge(Expr moved)
+        {
+            Expr Entry(int i) => active.Contains(i) ? moved[Array.IndexOf(active, i)] : z[i];
+            return Expr.Stack([.. Enumerable.Range(0, z.Size).Select(Entry)]);
+        }
 
+        // Whatever moves the points has the phase as a factor, so the layer starts as the identity.
         var source = condition(passive.Length > 0 ? Pick(passive) : null);
-        Expr Free() => source(active.Length);
-        Expr Bounded(double limit) => limit * Expr.Tanh(Free() * (1 / limit));
-        var shift = Clock.Phase * Free();
-        var logScale = Clock.Phase * Bounded(8);
+        Expr Parameter() => source(active.Length);
+        static Expr Bounded(Expr value, Expr bound) => bound * Expr.Tanh(value * (1 / bound));
+        var shift = Clock.Phase * Parameter();
+        var logScale = Bounded(Clock.Phase * Parameter(), shape.LargestLogScale);
 
         // Multiples of the golden ratio spread the first centres of all layers evenly over the range.
         double stagger = (number + 0.5) * 0.618 % 1;
         Bend NewBend(int index) =>
             new(
-                LogSlope: Clock.Phase * Bounded(6),
-                Centre: bends.Range * (index + stagger) / bends.Count - bends.Range / 2 + Free(),
-                Width: bends.Width * Expr.Exp(Bounded(2))
+                LogSlope: Clock.Phase * Bounded(Parameter(), 6),
+                Centre: shape.Range * (index + stagger) / shape.Bends - shape.Range / 2 + Parameter(),
+                Width: shape.Width * Expr.Exp(Bounded(Parameter(), 2))
             );
-        Bend[] all = [.. Enumerable.Range(0, bends.Count).Select(NewBend)];
+        Bend[] bends = [.. Enumerable.Range(0, shape.Bends).Select(NewBend)];
 
-        var bent = all.Aggregate(Pick(active), (y, bend) => bend.Apply(y).Value);
+        var bent = bends.Aggregate(Pick(active), (y, bend) => bend.Apply(y).Value);
         var forward = bent * Expr.Exp(logScale) + shift;
+
+        // The inverse undoes the same steps from the last to the first.
         var backward = (Pick(active) - shift) * Expr.Exp(-logScale);
-        var logShrinkage = -logScale;
-        foreach (var bend in Enumerable.Reverse(all))
+        var logDeterminant = -logScale;
+        foreach (var bend in Enumerable.Reverse(bends))
         {
-            (backward, var logSlope) = bend.Opposite.Apply(backward);
-            logShrinkage += logSlope;
+            var unbent = bend.Opposite.Apply(backward);
+            backward = unbent.Value;
+            logDeterminant += unbent.LogSlope;
         }
 
-        return new(Merge(forward), Merge(backward), Expr.Sum(logShrinkage));
+        return new(Merge(forward), Merge(backward), Expr.Sum(logDeterminant));
     }
 
     /// <summary>This layer on a phase of its own.</summary>
     public CouplingLayer At(Expr phase)
     {
-        var parts = Graph.Substitute([Map, Inverse, LogShrinkage], new() { [Clock.Phase] = phase });
+        var parts = Graph.Substitute([Map, Inverse, InverseLogDeterminant], new() { [Clock.Phase] = phase });
         return new(parts[0], parts[1], parts[2]);
     }
 
@@ -86,8 +92,12 @@ internal sealed record CouplingLayer(Expr Map, Expr Inverse, Expr LogShrinkage)
     }
 }
 
-/// <summary>The bends of a layer before training.</summary>
-/// <param name="Count">How many there are.</param>
+/// <summary>A layer before training.</summary>
+/// <param name="Bends">How many bends it has.</param>
 /// <param name="Range">The length of the interval around 0 that holds their centres.</param>
 /// <param name="Width">The width of each.</param>
-internal sealed record Bends(int Count, double Range, double Width);
+internal sealed record CouplingShape(int Bends, double Range, double Width)
+{
+    /// <summary>The bound on the logarithm of the layer's scaling.</summary>
+    public Expr LargestLogScale { get; init; } = 8;
+}

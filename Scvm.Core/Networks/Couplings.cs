@@ -27,11 +27,16 @@ internal static class Couplings
         }
 
         // On a line there is nothing to condition on, and a layer without bends would keep a Gaussian Gaussian.
-        var bends = new Bends(Count: dimension == 1 ? 4 : 0, Range: 3, Width: 0.5);
-        CouplingLayer Layer(int index) =>
-            CouplingLayer.Of(frame.Local, [index % dimension], bends, index, others =>
-                size => Perceptron(others, size)
-            );
+        var bends = new CouplingShape(Bends: dimension == 1 ? 4 : 0, Range: 3, Width: 0.5);
+        Func<int, Expr> Condition(Expr? others) => size => Perceptron(others, size);
+        CouplingLayer Layer(int index)
+        {
+            // Far from the origin a scaling moves the mass as a shift does, and would collapse it on the way. So, as in
+            // the authors' code, its bound starts at 1 and is learned.
+            var bounded = bends with { LargestLogScale = Expr.Exp(weights.Add(1, 1, deviation: 0)) };
+            return CouplingLayer.Of(frame.Local, [index % dimension], bounded, index, Condition);
+        }
+
         return Compose(weights, frame.Local, [.. Enumerable.Range(0, 2 * dimension).Select(Layer)]);
     }
 
@@ -61,9 +66,9 @@ internal static class Couplings
         // dimensions a bend's centre depends on the other coordinates, so fewer reach as many.
         var bends = frame.Dimension switch
         {
-            1 => new Bends(Count: 4, Range: 4.5, Width: 0.3),
-            2 => new Bends(Count: 3, Range: 4.5, Width: 0.4),
-            _ => new Bends(Count: 2, Range: 3, Width: 0.5),
+            1 => new CouplingShape(Bends: 4, Range: 4.5, Width: 0.3),
+            2 => new CouplingShape(Bends: 3, Range: 4.5, Width: 0.4),
+            _ => new CouplingShape(Bends: 2, Range: 3, Width: 0.5),
         };
         CouplingLayer Layer(int index) =>
             CouplingLayer.Of(frame.Local, Half(frame.Dimension, index), bends, index, Condition).At(Turn(index, count));
@@ -97,12 +102,12 @@ internal static class Couplings
     {
         // Going back from z gives the input of each layer, with that of the first on top.
         var inputs = new Stack<Expr>([z]);
-        var logShrinkage = Expr.Constant(0);
+        var logDeterminant = Expr.Constant(0);
         foreach (var layer in Enumerable.Reverse(layers))
         {
-            var back = Graph.Substitute([layer.Inverse, layer.LogShrinkage], new() { [z] = inputs.Peek() });
+            var back = Graph.Substitute([layer.Inverse, layer.InverseLogDeterminant], new() { [z] = inputs.Peek() });
             inputs.Push(back[0]);
-            logShrinkage += back[1];
+            logDeterminant += back[1];
         }
 
         // The velocity at z is ∂Φ/∂τ at z's origin, which is carried forwards through the layers at those inputs.
@@ -110,14 +115,20 @@ internal static class Couplings
         var map = z;
         foreach (var (layer, input) in layers.Zip(inputs))
         {
-            Expr Nudged(Expr by) =>
-                Graph.Substitute([layer.Map], new() { [Clock.Phase] = Clock.Phase + by, [z] = input + by * velocity })[
-                    0
-                ];
+            Expr Nudged(Expr by)
+            {
+                Dictionary<Expr, Expr> alongPath = new()
+                {
+                    [Clock.Phase] = Clock.Phase + by,
+                    [z] = input + by * velocity,
+                };
+                return Graph.Substitute([layer.Map], alongPath)[0];
+            }
+
             velocity = Derivative.Diff(Nudged, 0);
             map = layer.Map.Substitute(z, map);
         }
 
-        return new(weights.Variables, velocity, map, inputs.Peek(), logShrinkage);
+        return new(weights.Variables, velocity, map, inputs.Peek(), logDeterminant);
     }
 }

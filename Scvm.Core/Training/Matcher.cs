@@ -148,7 +148,7 @@ internal sealed class Matcher
         double robustFrom = loss.IsRobust ? particle.Dimension : double.PositiveInfinity;
         var (value, gradient) = byParts
             ? residual.ByParts(weight, importance, probes.FirstOrDefault())
-            : residual.Direct(weight, importance, robustFrom);
+            : residual.Direct(weight, importance, robustFrom, loss.HoldsStarts);
         foreach (var term in loss.FurtherTerms(model).Select(nonlocal.Localise))
         {
             var slopes = Derivative.Reverse(term, model.Flow.Weights, importance);

@@ -67,7 +67,9 @@ internal static class MatchingArchive
 
     /// <summary>The number of these tells the kind of flow.</summary>
     private static Expr[] ExpressionsOf(Flow flow) =>
-        flow is MapFlow map ? [map.Velocity, map.Map, map.Origin, map.LogShrinkage] : [flow.Velocity, flow.Trial];
+        flow is MapFlow map
+            ? [map.Velocity, map.Map, map.Origin, map.InverseLogDeterminant]
+            : [flow.Velocity, flow.Trial];
 
     private static Flow FlowOf(Archive archive, Expr[] weights)
     {
@@ -75,7 +77,13 @@ internal static class MatchingArchive
         return stored.Length switch
         {
             2 => new OdeFlow(weights, Velocity: stored[0]) { Trial = stored[1], Member = MemberOf(archive, weights) },
-            4 => new MapFlow(weights, Velocity: stored[0], Map: stored[1], Origin: stored[2], LogShrinkage: stored[3]),
+            4 => new MapFlow(
+                weights,
+                Velocity: stored[0],
+                Map: stored[1],
+                Origin: stored[2],
+                InverseLogDeterminant: stored[3]
+            ),
             _ => throw new InputException("The stored run is damaged: its flow is of no known kind."),
         };
     }

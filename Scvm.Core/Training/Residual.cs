@@ -84,7 +84,8 @@ internal sealed class Residual
     public (Expr Loss, Expr[] Gradient) Direct(
         Expr weight,
         Expr importance,
-        double robustFrom = double.PositiveInfinity
+        double robustFrom = double.PositiveInfinity,
+        bool holdsStarts = false
     )
     {
         // With s the square and c = robustFrom, the loss is 2c(√(1 + s/c) − 1). This form of it has no cancellation,
@@ -92,7 +93,13 @@ internal sealed class Residual
         var square = Square(weight);
         var softening = Expr.Sqrt(1 + square * (1 / robustFrom));
         var loss = 2 * importance * square / (1 + softening);
-        return (loss, Gradient(CompactMatrix.Times(weight, Whole) / softening, 0, importance));
+        var weightedGap = CompactMatrix.Times(weight, Whole) / softening;
+        if (holdsStarts && flow is MapFlow map)
+        {
+            return (loss, GradientFromStarts(map, weightedGap, importance));
+        }
+
+        return (loss, Gradient(weightedGap, 0, importance));
     }
 
     /// <summary>
@@ -183,5 +190,20 @@ internal sealed class Residual
         var surrogate = Expr.Dot(heldGap, NonlocalTerms.Localise(flow.Trial)) - divergence;
         var slopes = Derivative.Reverse(surrogate, flow.Weights, 2 * importance);
         return Graph.Substitute(slopes, new() { [heldGap] = weightedGap });
+    }
+
+    /// <summary>
+    /// The same for the trial velocity ∂Φ/∂τ of a map Φ, with the point's start held fixed and not its position. At a
+    /// fixed position, a shift of the mass also changes the velocity by −∇v times that shift. Where the flow expands,
+    /// that turns the correction of a slow error the wrong way, and over a long horizon the iteration runs away.
+    /// </summary>
+    private Expr[] GradientFromStarts(MapFlow map, Expr weightedGap, Expr importance)
+    {
+        var heldGap = Expr.Fresh(frame.Dimension);
+        var heldStart = Expr.Fresh(frame.Dimension);
+        var trial = Derivative.Diff(map.Map, Clock.Phase).Substitute(map.Local, heldStart);
+        var slopes = Derivative.Reverse(Expr.Dot(heldGap, trial), flow.Weights, 2 * importance);
+        var start = NonlocalTerms.Localise(map.Origin);
+        return Graph.Substitute(slopes, new() { [heldGap] = weightedGap, [heldStart] = start });
     }
 }

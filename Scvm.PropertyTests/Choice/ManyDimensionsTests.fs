@@ -73,7 +73,12 @@ let private factors =
 
       test "they are stored whole, and have the same bits on any number of threads" {
           let stored = chainFit.Value.ToArray()
-          Expect.equal (FittedDensity.FromArray(stored, networks).Sample(3, key)) (chainFit.Value.Sample(3, key)) "draws"
+
+          Expect.equal
+              (FittedDensity.FromArray(stored, networks).Sample(3, key))
+              (chainFit.Value.Sample(3, key))
+              "draws"
+
           refuses [ "damaged" ] (fun () -> FittedDensity.FromArray(stored[.. stored.Length - 2], networks))
 
           let onThreeThreads () =

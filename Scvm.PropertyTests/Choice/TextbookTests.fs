@@ -138,7 +138,11 @@ let tests =
 
               for seed in 1L .. 40L do
                   let fit = DensityFit.Run(cloud, form, RandomKey seed, Threading.CancellationToken.None)
-                  Expect.isGreaterThan (fit.Factors[0] :?> MixtureFactor).Mixture.Count 1 $"the components with seed {seed}"
+
+                  Expect.isGreaterThan
+                      (fit.Factors[0] :?> MixtureFactor).Mixture.Count
+                      1
+                      $"the components with seed {seed}"
           }
 
           test "the mixture holds an infinite density at a wall, and a periodic variable" {

@@ -87,6 +87,24 @@ let tests =
               exits 0 [ "Resuming at step 1" ] (words @ [ "--resume" ])
               Expect.equal (RunFolder.Load out).Options state.Options "the settings")
 
+          test "a mixture that has taken more paths than it was given still resumes" {
+              Scratch.inFolder (fun folder ->
+                  let wells =
+                      """
+                      dimension = 1
+                      time = 1
+                      initial = { type = "gaussian", mean = 0, covariance = 0.3 }
+                      equation = { drift = "4*(x - x^3)", diffusion = 0.3 }
+                      solver = { method = "mixture", particles = 1024, accuracy = 0.045 }
+                      """
+
+                  let out = Path.Combine(folder, "run")
+                  let words = [ "run"; put folder "wells.toml" wells; "--out"; out; "--no-report"; "--resume" ]
+                  call words |> ignore
+                  Expect.isGreaterThan (RunFolder.Load out).Options.Particles.Value 1024 "the paths"
+                  exits 0 [ "already finished" ] words)
+          }
+
           withWell "a folder that is taken, foreign or out of reach is refused before training" (fun folder out words ->
               let into path = words |> List.map (fun word -> if word = out then path else word)
               use _other = new RunWriter(out)

@@ -258,7 +258,22 @@ let private paper =
                   let metric = Metric.TotalVariation
                   let error = Metrics.Compare(solution.At 1.0, exact, [ metric ], RandomKey 1L, 1000, 1).[metric].Mean
                   close 0.02 "total variation" 0.0 error)
-          } ]
+          }
+
+      test "the paper's map follows a circling trap over a long horizon" {
+          // The paper's time embedding is slow, so the trap's five turns take 80 units of time.
+          let trap = Formula.Parse("[3*sin(pi*t/8) - x[1], 3*(3*cos(pi*t/8) - x[2])] / 8", 2)
+          let start = Distribution.Gaussian([| 0.0; 3.0 |], 0.25)
+          let problem = Problem(Equation.Drift trap + heat 0.03125, start, 80.0)
+
+          let options (steps: int) =
+              SolverOptions(Recipe = Recipe.Paper, Method = Method.Tipf, Width = 32, Batch = 32, Iterations = steps)
+
+          learns options 5000 problem (fun solution ->
+              let meanOf (law: ILaw) = law.Sample(1000, RandomKey 1L) |> Array.transpose |> Array.map Array.average
+              let exact = (ExactSolution.Of problem).At 80.0
+              closeInNorm 0.1 "the mean" (meanOf exact) (meanOf (solution.At 80.0)))
+      } ]
 
 let private dimensions =
     [ test "two modes merge along an oblique line in six dimensions" {

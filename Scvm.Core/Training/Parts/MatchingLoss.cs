@@ -35,7 +35,8 @@ public sealed record MatchingLoss
     private MatchingLoss(Func<Residual, Expr> weight) => Weight = weight;
 
     /// <summary>The paper's loss (7): the plain square of v − f.</summary>
-    public static MatchingLoss Paper { get; } = new(residual => 1 / Expr.Pow(residual.Clock.Pace, 2));
+    public static MatchingLoss Paper { get; } =
+        new(residual => 1 / Expr.Pow(residual.Clock.Pace, 2)) { HoldsStarts = true };
 
     /// <summary>
     /// The default. The residual counts for less at late times and in directions of strong diffusion, a particle whose
@@ -53,6 +54,9 @@ public sealed record MatchingLoss
 
     /// <summary>Whether the loss of a large residual grows like the residual, not like its square.</summary>
     internal bool IsRobust { get; private init; }
+
+    /// <summary>Whether a map's gradient holds each point's start fixed, as the authors' code does.</summary>
+    internal bool HoldsStarts { get; private init; }
 
     /// <summary>Whether <see cref="KeyframeSlowdown"/> applies.</summary>
     internal bool SlowsKeyframes { get; private init; }
