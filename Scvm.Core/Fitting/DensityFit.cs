@@ -66,7 +66,7 @@ internal sealed class DensityFit
             int[] earlier = [.. families.Take(k).Select(family => family[^1])];
             factors[k] = form.NetworkFamilies is null
                 ? fit.Conditional(families[k], earlier, key.Split(k))
-                : fit.NetworkOf(families[k], key.Split(k));
+                : fit.NetworkOf(families[k], form.NetworkPasses, key.Split(k));
         });
         return new(form.Domain, coordinates, factors);
     }
@@ -88,7 +88,7 @@ internal sealed class DensityFit
     /// <summary>
     /// One variable given its parents, by a network. Without parents, a mixture on the line is better.
     /// </summary>
-    private DensityFactor NetworkOf(int[] family, RandomKey key)
+    private DensityFactor NetworkOf(int[] family, int passes, RandomKey key)
     {
         if (family.Length == 1)
         {
@@ -96,7 +96,7 @@ internal sealed class DensityFit
         }
 
         int width = columns.Length <= MostVariablesForWideNetworks ? 32 : 16;
-        return new NetworkFit(columns, family, width).Run(cancellation);
+        return new NetworkFit(columns, family, width).Run(passes, cancellation);
     }
 
     /// <summary>

@@ -37,6 +37,9 @@ internal sealed record DensityForm(IReadOnlyList<Boundary> Domain, bool HasMulti
     /// </summary>
     public int[][]? NetworkFamilies { get; init; }
 
+    /// <summary>How often a network goes through the points. With more passes it begins to learn their noise.</summary>
+    public int NetworkPasses { get; init; } = 4;
+
     /// <summary>Whether the variables are independent, so that each is fitted on a line of its own.</summary>
     public bool Separates => Families?.All(family => family.Length == 1) == true;
 

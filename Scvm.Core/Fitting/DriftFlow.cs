@@ -10,7 +10,9 @@ namespace Scvm;
 internal sealed class DriftFlow(Problem problem, Dynamics dynamics, StepPlan steps)
 {
     private const double Tolerance = 1e-7;
-    private const int ChunkSize = 1 << 14;
+
+    // So many points are followed at once. The arrays of more would pile up between collections of garbage.
+    private const int ChunkSize = 512;
 
     // So many points choose how far back to go. They must gain this much in mean log likelihood to go back at all.
     private const int TrialPoints = 2048;

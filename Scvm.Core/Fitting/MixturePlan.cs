@@ -35,8 +35,11 @@ internal sealed record MixturePlan(
 
     // Networks need many points. They must beat the Gaussians in mean log likelihood by more than a trial's noise.
     private const int LeastPathsForNetworks = 1 << 15;
-    private const int NetworkTrialPaths = 1 << 16;
     private const double LeastNetworkGain = 0.002;
+
+    // That trial has a part of the paths, and makes up for it with more passes, since networks gain most from steps.
+    private const int PathsPerTrialPath = 6;
+    private const int TrialPasses = 16;
 
     /// <summary>The flow of the drift, along which clouds are unfolded.</summary>
     public DriftFlow Flow { get; } = new(Problem, Dynamics, Simulator.Plan);
@@ -93,7 +96,7 @@ internal sealed record MixturePlan(
             return this;
         }
 
-        int count = Math.Min(Paths, NetworkTrialPaths);
+        int count = Math.Max(LeastPathsForNetworks, Paths / PathsPerTrialPath);
         double[] cloud = Simulator.Clouds([Problem.Time], count, Key.Split("trial"), cancellation).Single();
         cloud = Flow.Unfold(cloud, Problem.Time).Cloud;
         int cut = count / 4 * Problem.Dimension;
@@ -109,7 +112,7 @@ internal sealed record MixturePlan(
         }
 
         var networks = Form.WithNetworks(Problem, Dynamics, jacobians());
-        double gain = ExpectedLikelihood(networks) - ExpectedLikelihood(Form);
+        double gain = ExpectedLikelihood(networks with { NetworkPasses = TrialPasses }) - ExpectedLikelihood(Form);
         return gain > LeastNetworkGain ? this with { Form = networks } : this;
     }
 

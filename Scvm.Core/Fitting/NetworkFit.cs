@@ -9,9 +9,6 @@ namespace Scvm;
 internal sealed class NetworkFit(float[][] columns, int[] family, int width)
 {
     private const int BatchSize = 1024;
-
-    // With more passes over the points, a network begins to learn their noise.
-    private const int Passes = 4;
     private const int LeastSteps = 200;
 
     // The rate rises over the first steps, and then falls in a straight line to zero.
@@ -24,7 +21,8 @@ internal sealed class NetworkFit(float[][] columns, int[] family, int width)
 
     private int Count => columns[0].Length;
 
-    public NetworkFactor Run(CancellationToken cancellation)
+    /// <summary>The network after so many passes over the points.</summary>
+    public NetworkFactor Run(int passes, CancellationToken cancellation)
     {
         double[] values = [.. network.FirstWeights, .. MeanAndWhitening()];
         var soap = new Soap(new Adam(0.9, 0.99), network.Shapes);
@@ -32,7 +30,7 @@ internal sealed class NetworkFit(float[][] columns, int[] family, int width)
         int batch = Math.Min(BatchSize, Count);
         var points = new double[batch * network.PointSize];
         var gradient = new double[network.WeightCount];
-        int steps = Math.Max(LeastSteps, Passes * Count / batch);
+        int steps = Math.Max(LeastSteps, passes * Count / batch);
         for (int step = 0; step < steps; step++)
         {
             // The points are independent, so each run of them is a fair batch.

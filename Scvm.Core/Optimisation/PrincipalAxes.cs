@@ -51,18 +51,18 @@ internal sealed record PrincipalAxes(int Offset, int Length)
         var oldColumns = axes.Transposed(scratch);
         var images = axes.Times(Covariance(memory), result);
         var variances = new double[Length];
-        var order = new int[Length];
         for (int i = 0; i < Length; i++)
         {
             variances[i] = Spans.Dot(images.Row(i), axes.Row(i));
-            order[i] = i;
         }
 
-        Array.Sort(variances, order);
-        Spans.AddScaled<double>(images.Values, Ridge * variances.Sum() + 1e-100, axes.Values);
+        // Axes whose variances are below the ridge keep their order, which rounding errors would otherwise decide.
+        double ridge = Ridge * variances.Sum() + 1e-100;
+        int[] order = [.. Enumerable.Range(0, Length).OrderByDescending(i => Math.Max(variances[i], ridge))];
+        Spans.AddScaled<double>(images.Values, ridge, axes.Values);
         for (int i = 0; i < Length; i++)
         {
-            images.Row(order[^(i + 1)]).CopyTo(axes.Row(i));
+            images.Row(order[i]).CopyTo(axes.Row(i));
         }
 
         axes.Orthonormalise();

@@ -51,17 +51,22 @@ let private weightsAfterTraining (experiment: Experiment) (team: Team) =
     Team.Current <- Team(0, 1, fun _ _ -> failtest "a stage used the thread's team")
     Pipeline.weights (Seq.last (Pipeline.steps start))
 
-let private agreesWithOneProcess (experiment: Experiment) =
+let private agreesWithin (tolerance: float) (experiment: Experiment) =
     let alone = inTeam 1 (weightsAfterTraining experiment) |> Array.exactlyOne
     let shared = inTeam 2 (weightsAfterTraining experiment)
     Expect.equal shared[1] shared[0] "the members hold the same bits"
-
-    // The sums are rounded in another order, and the optimiser magnifies that along axes that are barely determined.
-    allClose 1e-5 "the weights" alone shared[0]
+    allClose tolerance "the weights" alone shared[0]
 
     let neverSums = Team(0, 2, fun _ _ -> ())
     let halfBatch () = inTeam 1 (fun _ -> weightsAfterTraining experiment neverSums) |> Array.exactlyOne
-    catches "A share without the sum" (fun () -> allClose 1e-5 "the weights" alone (halfBatch ()))
+    catches "A share without the sum" (fun () -> allClose tolerance "the weights" alone (halfBatch ()))
+
+/// Two processes round their sums in another order than one. SOAP magnifies that along axes which its first few
+/// gradients barely determine, and Adam does not.
+let private agreesWithOneProcess (experiment: Experiment) =
+    let byAdam = Training.withOptimiser (Optimiser.adam 0.6 0.98) Training.auto
+    agreesWithin 1e-8 (Experiment.withTraining byAdam experiment)
+    agreesWithin 1e-3 experiment
 
 /// The exit code and message of each of three members that all do the same work.
 let private outcomes (work: int -> unit) =
