@@ -9,6 +9,8 @@ namespace Scvm;
 /// </summary>
 internal sealed class MixtureState : TrainingState, IAbsorbingState
 {
+    private const int LargeCloud = 1 << 22;
+
     // A run that asks for an accuracy begins with this many times fewer paths, and takes more if it must.
     private const int FirstTryReduction = 8;
 
@@ -124,6 +126,12 @@ internal sealed class MixtureState : TrainingState, IAbsorbingState
         }
 
         var (density, exits) = simulation.FitAt(Step + 1);
+        if ((long)Plan.Paths * Problem.Dimension > LargeCloud)
+        {
+            // The collector would let the copies of several fits pile up, and after the last one the cloud itself.
+            GC.Collect();
+        }
+
         return new MixtureState(Options, Seed, simulation, fitted.Add(density)) { Exits = Exits.AddRange(exits) };
     }
 
@@ -195,8 +203,6 @@ internal sealed class MixtureState : TrainingState, IAbsorbingState
     /// </summary>
     private sealed class Simulation(MixturePlan plan)
     {
-        private const int LargeCloud = 1 << 22;
-
         private readonly Lock gate = new();
         private (double[] Cloud, int Knot)? latest;
 
@@ -208,12 +214,6 @@ internal sealed class MixtureState : TrainingState, IAbsorbingState
             lock (gate)
             {
                 var (cloud, reached) = TakeCloudBefore(knot);
-                if (cloud.Length > LargeCloud)
-                {
-                    // The collector would let the copies of several fits pile up before it freed any.
-                    GC.Collect();
-                }
-
                 double[][] exits = [];
                 for (; reached < knot; reached++)
                 {
