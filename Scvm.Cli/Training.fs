@@ -18,6 +18,10 @@ let private CheckpointShare = 0.03
 [<Literal>]
 let private DisplayShare = 0.03
 
+/// Measuring the residual costs as much as ten steps or more, so the first one waits until this many have been taken.
+[<Literal>]
+let private StepsBeforeResidual = 300
+
 /// Describes a state by something that falls. The loss of velocity matching is known only up to a constant, and is
 /// mostly noise, so its residual is measured now and then instead.
 let private describer () : TrainingState -> string =
@@ -36,7 +40,9 @@ let private describer () : TrainingState -> string =
         | :? MatchingState as matching ->
             let before = watch.Elapsed.TotalSeconds
 
-            if before >= due.Value && not state.IsFinished then
+            let isDue = before >= due.Value && state.Step >= StepsBeforeResidual
+
+            if isDue && not state.IsFinished then
                 residual.Value <- measure matching
                 let cost = watch.Elapsed.TotalSeconds - before
                 due.Value <- before + max 1.0 (cost / DisplayShare)
