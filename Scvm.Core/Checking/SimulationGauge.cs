@@ -21,8 +21,11 @@ internal sealed class SimulationGauge(Pilot pilot, RandomKey key)
 
     // Reverse paths start from this many points of each law, and each point has two halves of this many paths.
     private const int ReversePoints = 96;
-    private const int ReversePointsInManyVariables = 32;
+    private const int CostlyReversePoints = 32;
     private const int ReversePathsPerHalf = 4;
+
+    // Each step of a reverse path takes a derivative of the velocity along every variable. More work is costly.
+    private const double MostReverseStepWork = 1e5;
 
     // A run measures at the same times after every round, so the last simulations are kept.
     private readonly ConcurrentDictionary<string, SimulationCheck[]> remembered = new();
@@ -114,7 +117,8 @@ internal sealed class SimulationGauge(Pilot pilot, RandomKey key)
         bool isDensityCheap = Dimension <= MostVariablesForDensities;
         if (subject.Refinement is { } refinement)
         {
-            int count = isDensityCheap ? ReversePoints : ReversePointsInManyVariables;
+            bool isCheap = isDensityCheap && subject.VelocityWork * Dimension <= MostReverseStepWork;
+            int count = isCheap ? ReversePoints : CostlyReversePoints;
             double[] points = [.. check.Draws(count), .. draws.Take(count).SelectMany(draw => draw)];
             Measurement ByReversePaths() => refinement.Value.ErrorAt(time, points, ReversePathsPerHalf, KeyAt(time));
             TryReading(Instrument.ReversePaths, ByReversePaths);

@@ -12,6 +12,9 @@ internal sealed record Subject
     /// <summary>The flow, if the solution is a learned one.</summary>
     public IFlow? Flow { get; init; }
 
+    /// <summary>The <see cref="Work"/> in that flow's velocity at one point.</summary>
+    public double VelocityWork { get; init; }
+
     /// <summary>How many independent draws the solution can give.</summary>
     public int MostDraws { get; init; } = int.MaxValue;
 

@@ -130,7 +130,8 @@ internal sealed class Inspection
             return Report(times, Instrument.Residual, _ => OrderOfMagnitude(Math.Sqrt(untrained.Error / 2)));
         }
 
-        var subject = new Subject { Flow = Solution.Flow };
+        var velocity = ((MatchingState)state).Plan.Model.Flow.Velocity;
+        var subject = new Subject { Flow = Solution.Flow, VelocityWork = Work.Of(velocity, Precision.Bits32) };
         if (isQuick)
         {
             subject = subject with { MostDraws = UsualDraws };

@@ -178,7 +178,7 @@ internal static class Policy
 
             // Under an affine drift there is little to learn, and the gradient's noise is the limit. That noise grows
             // with the number of weights and falls with the batch.
-            > 1 and <= 16 when Traits.IsAffine(problem, dynamics) => (32, 2, 512, 3e-2),
+            > 1 and <= 16 when Traits.IsAffine(problem, dynamics) => (32, 2, dimension == 2 ? 512 : 768, 3e-2),
 
             // In a plane or in space, Sobol points keep the noise so low that the network's own error is the limit.
             2 or 3 => (width, 3, 256, 2.5e-2),
@@ -243,7 +243,7 @@ internal static class Policy
         bool carriesScore = (settings.Objective ?? NextObjective(outcome)) == Objective.Score;
         double cost = carriesScore ? 1.7 : 1;
         cost *= isMap && dimension > 1 ? 2 : 1;
-        cost *= Math.Max(1, settings.Batch / 512.0);
+        cost *= Math.Max(1, settings.Batch / 768.0);
         cost *= 1 + (outcome.Substeps - 1) / 4.0;
         cost *= Math.Sqrt(flow.Members * Math.Max(1, dimension / 10.0));
 
