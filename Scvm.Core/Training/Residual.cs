@@ -96,7 +96,10 @@ internal sealed class Residual
         var weightedGap = CompactMatrix.Times(weight, Whole) / softening;
         if (holdsStarts && flow is MapFlow map)
         {
-            return (loss, GradientFromStarts(map, weightedGap, importance));
+            var expands = Expr.IfPositive(NonlocalTerms.Localise(map.Expansion), 1, 0);
+            var fromStarts = GradientFromStarts(map, weightedGap, expands * importance);
+            var atPositions = Gradient(weightedGap, 0, (1 - expands) * importance);
+            return (loss, [.. fromStarts.Zip(atPositions, (first, second) => first + second)]);
         }
 
         return (loss, Gradient(weightedGap, 0, importance));
@@ -196,6 +199,7 @@ internal sealed class Residual
     /// The same for the trial velocity ∂Φ/∂τ of a map Φ, with the point's start held fixed and not its position. At a
     /// fixed position, a shift of the mass also changes the velocity by −∇v times that shift. Where the flow expands,
     /// that turns the correction of a slow error the wrong way, and over a long horizon the iteration runs away.
+    /// Where the flow contracts, the same term damps the iteration, so there the position is held.
     /// </summary>
     private Expr[] GradientFromStarts(MapFlow map, Expr weightedGap, Expr importance)
     {

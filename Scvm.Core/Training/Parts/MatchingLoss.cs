@@ -55,7 +55,7 @@ public sealed record MatchingLoss
     /// <summary>Whether the loss of a large residual grows like the residual, not like its square.</summary>
     internal bool IsRobust { get; private init; }
 
-    /// <summary>Whether a map's gradient holds each point's start fixed, as the authors' code does.</summary>
+    /// <summary>Whether a map's gradient holds a point's start fixed wherever the flow expands.</summary>
     internal bool HoldsStarts { get; private init; }
 
     /// <summary>Whether <see cref="KeyframeSlowdown"/> applies.</summary>
