@@ -170,8 +170,9 @@ internal static class Policy
             // A map has a dozen layers, so each can be small.
             _ when method == Method.Tipf => (Math.Clamp(8 * dimension, 16, 64), 2, 256, 1e-2),
 
-            // Keyframes are pictures and shapes, whose detail needs width.
-            _ when dynamics.Keyframes.Count > 0 => (64, 3, 256, 5e-3),
+            // Keyframes are pictures and shapes, whose detail needs width. At a higher rate the velocity at their edges
+            // grows too steep for the Runge-Kutta steps, and mass piles up there.
+            _ when dynamics.Keyframes.Count > 0 => (64, 3, 256, 1.5e-3),
 
             // Sharp features need depth, and are learned only step by step, so small batches and layers do better.
             _ when isSharp => (3 * width / 4, 4, 128, 1.5e-2),
