@@ -93,7 +93,9 @@ internal static class GatedNetwork
 
         var hidden = Hidden(weights, embedding, features, input.Shape);
         field += weights.Linear(hidden, d, gain: 0) * (8 / Math.Sqrt(input.Width) * (1 + Timed(1)));
-        if (!omitted.HasFlag(GatedFeatures.Dilation))
+
+        // A keyframe's shape has no modes to contract, and a dilation would pile mass up at its outer edges.
+        if (!omitted.HasFlag(GatedFeatures.Dilation) && !input.Shape.HasKeyframes)
         {
             // The rate is bounded, since a field that grew as z² would send far points to infinity.
             var rate = FastestDilation * Expr.Tanh(0.075 * weights.Linear(hidden, 1, gain: 0));

@@ -68,4 +68,7 @@ internal sealed record NetworkShape(int Width, int Depth, bool LayerNorm)
 
     /// <summary>Whether the equation depends on the time.</summary>
     public bool IsDriven { get; init; }
+
+    /// <summary>Whether the equation has keyframes.</summary>
+    public bool HasKeyframes { get; init; }
 }

@@ -172,7 +172,7 @@ internal static class Policy
 
             // Keyframes are pictures and shapes, whose detail needs width. At a higher rate the velocity at their edges
             // grows too steep for the Runge-Kutta steps, and mass piles up there.
-            _ when dynamics.Keyframes.Count > 0 => (64, 3, 256, 1.5e-3),
+            _ when dynamics.Keyframes.Count > 0 => (64, 3, 256, 3e-3),
 
             // Sharp features need depth, and are learned only step by step, so small batches and layers do better.
             _ when isSharp => (3 * width / 4, 4, 128, 1.5e-2),
@@ -238,6 +238,9 @@ internal static class Policy
         int dimension = outcome.Plan.Problem.Dimension;
         bool isMap = settings.Method == Method.Tipf;
         double steps = 1800 * Math.Clamp(Math.Pow(outcome.Verdict.Typical / 1e-3, 1.0 / 6), 0.5, 3);
+
+        // The fine detail of keyframes is learned slowly by any optimiser.
+        steps *= outcome.Plan.Dynamics.Keyframes.Count > 0 ? 3 : 1;
 
         // These are the costs of a step relative to the cheapest kind. More members and more dimensions also need more
         // work for the same error, so only the root of their cost is counted.

@@ -38,6 +38,7 @@ internal sealed record Settings(
         {
             Members = options.Networks ?? defaults.Networks!.Value,
             IsDriven = Traits.IsDriven(dynamics),
+            HasKeyframes = dynamics.Keyframes.Count > 0,
         };
         var framed = training with { Frame = options.Frame ?? training.Frame };
 
